@@ -128,7 +128,8 @@ def _read(path: Path) -> tuple[bytes, frozenset[Path]]:
 
 
 @functools.cache
-def _digest(path: Path) -> str:
+def source_digest(path: Path) -> str:
+    """Of a module and of every project module that it imports, however indirectly."""
     seen, waiting = {path}, [path]
     while waiting:
         found = _read(waiting.pop())[1] - seen
@@ -142,7 +143,7 @@ class _Locator(caching._CacheLocator):
     def __init__(self, function: Kernel, file: str) -> None:
         self._py_file = file
         self._line = function.__code__.co_firstlineno
-        self._name = f"{function.__module__}-{_digest(Path(file))}"
+        self._name = f"{function.__module__}-{source_digest(Path(file))}"
 
     @classmethod
     def from_function(cls, function: Kernel, file: str) -> "_Locator":

@@ -6,6 +6,7 @@ is a pixel at the image centre. So every projection here works on every frame, a
 """
 
 import math
+from typing import NewType
 
 import numpy as np
 
@@ -41,7 +42,7 @@ VIEW = np.dtype(
     ],
     align=True,
 )
-View = np.void  # one VIEW record; kernels receive it by reference
+View = NewType("View", np.void)  # one VIEW record; kernels receive it by reference
 
 _UNDISTORT_STEPS = 12
 _LEVEL_RAY = 1e-3  # A ray that dips less than this never meets ground worth measuring.

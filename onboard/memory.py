@@ -8,15 +8,15 @@ class Memory:
     """Hands out named buffers while the pipeline is built, and lists them afterwards."""
 
     def __init__(self) -> None:
-        self._buffers: dict[str, np.ndarray] = {}
+        self.buffers: dict[str, np.ndarray] = {}
 
     def take(self, name: str, shape: int | tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         """A zeroed buffer, named `stage.purpose`."""
-        if name in self._buffers:
+        if name in self.buffers:
             raise ValueError(f"buffer {name} was taken twice")
         buffer = np.empty(shape, dtype)
         buffer.reshape(-1).view(np.uint8).fill(0)  # Touch every page now rather than in flight.
-        self._buffers[name] = buffer
+        self.buffers[name] = buffer
         return buffer
 
     def hold(self, name: str, values: np.ndarray) -> np.ndarray:
@@ -24,6 +24,3 @@ class Memory:
         buffer = self.take(name, values.shape, values.dtype)
         buffer[...] = values
         return buffer
-
-    def sizes_bytes(self) -> dict[str, int]:
-        return {name: buffer.nbytes for name, buffer in self._buffers.items()}

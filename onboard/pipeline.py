@@ -230,7 +230,7 @@ class Pipeline:
 
     def buffers(self) -> dict[str, int]:
         """Every buffer's size in bytes, by name."""
-        return self._memory.sizes_bytes()
+        return {name: buffer.nbytes for name, buffer in self._memory.buffers.items()}
 
     def _run_hazard(self) -> None:
         inputs = self._image.hardware, self._navigation.out.views, self._craters.found, self._inspection.out

@@ -4,6 +4,8 @@ import math
 
 from onboard.compiled import inlined
 
+NOWHERE = complex(math.nan, math.nan)
+
 
 @inlined
 def squared(a: complex) -> float:

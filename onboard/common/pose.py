@@ -15,7 +15,7 @@ POSE = np.dtype(
         ("rotation", "f8", (3, 3)),  # from the camera's axes
         ("position", "f8", (3,)),
         ("height", "f8"),  # above the plane straight below
-        ("rise", "c16"),  # the plane's, for each unit east + i north
+        ("gradient", "c16"),  # of the plane: how far it climbs in one unit east + i north
     ],
     align=True,
 )
@@ -25,12 +25,12 @@ _GRAZING = 0.02  # A ray that closes on the plane more slowly than this is taken
 
 
 @kernel
-def set_pose(pose: Pose, rotation: np.ndarray, height: float, rise: complex) -> None:
+def set_pose(pose: Pose, rotation: np.ndarray, height: float, gradient: complex) -> None:
     """Put the camera above the origin, through which the plane passes."""
     for row in range(3):
         store3(pose["rotation"][row], load3(rotation[row]))
     store3(pose["position"], (0.0, 0.0, height))
-    pose["height"], pose["rise"] = height, rise
+    pose["height"], pose["gradient"] = height, gradient
 
 
 @inlined
@@ -40,7 +40,7 @@ def below(pose: Pose) -> complex:
 
 @inlined
 def plane_up(pose: Pose, place: complex) -> float:
-    return pose["position"][2] - pose["height"] + dot(pose["rise"], place - below(pose))
+    return pose["position"][2] - pose["height"] + dot(pose["gradient"], place - below(pose))
 
 
 @kernel
@@ -54,7 +54,7 @@ def direction_of(lens: View, pose: Pose, pixel: complex) -> Vector:
 @inlined
 def closing_rate(pose: Pose, direction: Vector) -> float:
     """How much nearer the plane one length of a ray leads; NaN in the sky."""
-    closing = dot(pose["rise"], complex(direction[0], direction[1])) - direction[2]
+    closing = dot(pose["gradient"], complex(direction[0], direction[1])) - direction[2]
     return closing if closing > _GRAZING else math.nan
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.compiled import kernel
 from onboard.craters.pairing import PAIR, pair_along_light, pair_any_way, pair_centre, pair_radius_px, propose
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.craters.shadows import Shadows
 from onboard.craters.unexamined import CANDIDATE_MARGIN, mark_box
 from onboard.memory import Memory

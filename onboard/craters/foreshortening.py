@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from onboard.common.solve import add_equation, solve
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters.proposals import Proposal, probability, radius_px
-from onboard.craters.solve import add_equation, solve
 from onboard.geometry import View, ground_axes
 
 CELL_PX = 32

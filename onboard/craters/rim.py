@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.solve import solve
 from onboard.compiled import i32, inlined, kernel, u64
 from onboard.craters.patches import Pattern, build_pattern, level_for, sample
 from onboard.craters.proposals import Proposal, grow, radius_px, shift, stretch
 from onboard.craters.shadows import Levels
-from onboard.craters.solve import solve
 from onboard.memory import Memory
 
 _BEARINGS = np.radians([side + offset for side in (0, 180) for offset in range(-63, 64, 18)])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters.proposals import PROPOSAL, Proposal, locate, radius_px
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.craters.unexamined import CANDIDATE_MARGIN, mark_proposal
 from onboard.image import Hardware, is_hardware
 from onboard.memory import Memory

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters import sun_network
 from onboard.craters.foreshortening import cell_of, to_ground
@@ -12,7 +13,6 @@ from onboard.craters.network import BATCH, ONE, Network, build_network, evaluate
 from onboard.craters.pairing import PAIR, pair_any_way, propose
 from onboard.craters.patches import Pattern, build_pattern, describe, disc
 from onboard.craters.proposals import PROPOSAL, Proposal, probability, radius_px
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.craters.shadows import Levels, Shadows
 from onboard.craters.specks import propose_specks
 from onboard.image import Hardware, is_hardware

@@ -51,7 +51,7 @@ def _look_up(terrain: TerrainMap, reasons: np.ndarray, start: complex, end: comp
     pose, side, stride = terrain.pose[0], u32(len(reasons)), (end - start) * (1 / _BLOCKS)
     first, to_camera = start + stride * 0.5, (below(pose) - (start + end) * 0.5) * (1 / pose["height"])
     x, y, dx, dy = f32(first.real + 1.5), f32(first.imag + 1.5), f32(stride.real), f32(stride.imag)
-    plane, rise = f32(plane_up(pose, first)), f32(dot(pose["rise"], stride))
+    plane, gradient = f32(plane_up(pose, first)), f32(dot(pose["gradient"], stride))
     for block in range(_BLOCKS):
         found, row, column = u8(UNKNOWN), u32(i32(y) - 1), u32(i32(x) - 1)  # Less 1, since `int` rounds towards 0.
         if row < side and column < side:
@@ -60,4 +60,4 @@ def _look_up(terrain: TerrainMap, reasons: np.ndarray, start: complex, end: comp
             if row < side and column < side:
                 found = reasons[u64(row), u64(column)]
         words[block] = u32(found) * u32(_SPREAD)
-        x, y, plane = x + dx, y + dy, plane + rise
+        x, y, plane = x + dx, y + dy, plane + gradient

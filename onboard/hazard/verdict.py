@@ -48,7 +48,7 @@ def give_verdict(
 
     # A ledge on a hillside is not trusted on shading alone. Far past the limit, missing it would tip the lander over.
     steepest = lander["slope_limit"] * (STEEPEST_HILLSIDE if grid["is_measured"] else 1.0)
-    is_too_steep = length(terrain.pose[0]["rise"]) > steepest
+    is_too_steep = length(terrain.pose[0]["gradient"]) > steepest
     can_clear = grid["is_trusted"] and not is_keep_out_unplaced(forbidden, grid)
     everywhere = u8((0 if can_clear else UNKNOWN) | (SLOPE if is_too_steep else 0))
     ground, under = flat(terrain.ground)[rows], flat(out.under)[rows]

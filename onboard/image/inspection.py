@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.abundance import unseen_rock_chance
 from onboard.common.lander import LanderRecord
 from onboard.common.pose import POSE, set_pose
 from onboard.compiled import inlined, kernel
@@ -14,7 +15,6 @@ from onboard.image.outputs import EVIDENCE, SHORT_SHADOWS, TILE_PX, TOO_COARSE, 
 from onboard.image.texture import measure_tiles
 from onboard.image.tiles import build_tiles, place_corners, place_tiles
 from onboard.memory import Memory
-from onboard.rocks.abundance import unseen_rock_chance
 
 _WORST_ABUNDANCE = 1.0  # stands for one that is not known
 
@@ -52,7 +52,7 @@ def run_inspection(
 ) -> None:
     """`abundance` is the rocks', or NaN."""
     view, lander, evidence, tiles = views[0], landers[0], out.evidence[0], out.tiles
-    set_pose(own.pose[0], view["rotation"], view["height_m"], motions[0]["rise"] if view["has_attitude"] else 0j)
+    set_pose(own.pose[0], view["rotation"], view["height_m"], motions[0]["gradient"] if view["has_attitude"] else 0j)
     place_corners(view, own.pose[0], own.corners)
     place_tiles(view, lander, frame.layout, own.corners, evidence, tiles)
     measure_tiles(evidence["base_level"], frame.pixels, frame.layout, tiles, own.bends)

@@ -6,8 +6,8 @@ from typing import NamedTuple, NewType
 import numpy as np
 
 from onboard.common.plane import cross, times
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.compiled import kernel
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.geometry import View, pixel_to_direction
 from onboard.memory import Memory
 from onboard.navigation import tunables

@@ -12,8 +12,8 @@ from typing import NamedTuple, NewType
 import numpy as np
 
 from onboard.common.plane import cross, direction, dot, length, squared, times
+from onboard.common.solve import add_equation, solve
 from onboard.compiled import inlined, kernel
-from onboard.craters.solve import add_equation, solve
 from onboard.memory import Memory
 from onboard.navigation import tunables
 

@@ -87,7 +87,7 @@ def _scale_step(
     rate = height_m / interval_s
     speeds = scaled3(load3(motion["step"]), rate)
     looked_at = times(complex(rotation[0, 2], rotation[1, 2]), 1 / max(-rotation[2, 2], 0.3))
-    slope = tunables.UNSEEN_SLOPE * (1.0 if motion["has_rise"] else math.sqrt(2))
+    slope = tunables.UNSEEN_SLOPE * (1.0 if motion["has_gradient"] else math.sqrt(2))
     scale_variance = height_sigma**2 + (slope * math.hypot(length(looked_at - ray), tunables.LEAST_APART)) ** 2
     turn_sigma = max(math.sqrt(2) * limits["attitude_sigma_rad"], tunables.LEAST_HEADING_SIGMA_RAD)
     floor = (length3(speeds) * max(turn_sigma, motion["level_sigma"])) ** 2

@@ -6,8 +6,8 @@ from typing import NewType
 import numpy as np
 
 from onboard.common.plane import dot, length, over, times
+from onboard.common.solve import add_equation, solve
 from onboard.compiled import inlined, kernel
-from onboard.craters.solve import add_equation, solve
 from onboard.navigation import tunables
 from onboard.navigation.spatial_hash import Point
 

@@ -5,7 +5,7 @@ from typing import NewType
 
 import numpy as np
 
-from onboard.common.plane import length
+from onboard.common.plane import NOWHERE, length
 from onboard.common.sampling import FIXED, bilinear, is_inside, level_of, to_level
 from onboard.compiled import f32, i64, inlined, kernel, u64
 from onboard.image import CELL_PX
@@ -21,7 +21,6 @@ FEATURE = np.dtype(
     align=True,
 )
 Feature = NewType("Feature", np.void)
-NOWHERE = complex(math.nan, math.nan)
 
 _HALF = (PATCH - 1) / 2
 _STEPS = 6

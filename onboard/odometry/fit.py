@@ -11,6 +11,7 @@ import numpy as np
 
 from onboard.common.plane import direction, dot, length
 from onboard.common.pose import Pose, along_to_plane, below, closing_rate, plane_up, ray_of
+from onboard.common.solve import add_equation, solve
 from onboard.common.space import (
     Vector,
     added3,
@@ -23,19 +24,18 @@ from onboard.common.space import (
     turn_rotation,
 )
 from onboard.compiled import inlined, kernel
-from onboard.craters.solve import add_equation, solve
 from onboard.memory import Memory
 from onboard.odometry.features import Feature
 from onboard.odometry.tunables import GATE_SAMPLES, LEAST_ERROR_SAMPLES
 
-MOVE, TURN, RISE, PARAMETERS = 0, 3, 6, 8
+MOVE, TURN, GRADIENT, PARAMETERS = 0, 3, 6, 8
 PRIORS = np.dtype(
     [
         ("tip_sigma", "f8"),
         ("yaw_sigma", "f8"),
         ("turn", "f8", (3,)),  # that the fit has added to the expected attitude
-        ("rise", "c16"),
-        ("rise_sigma", "f8"),
+        ("gradient", "c16"),
+        ("gradient_sigma", "f8"),
         ("relief", "f8"),  # RMS height about the plane
     ],
     align=True,
@@ -90,10 +90,10 @@ def fit_pose(fit: Fit, features: np.ndarray, key: Pose, pose: Pose, sample: floa
         store3(pose["position"], added3(load3(pose["position"]), load3(terms[MOVE:]), 1.0))
         store3(priors["turn"], added3(load3(priors["turn"]), load3(terms[TURN:]), 1.0))
         turn_rotation(pose["rotation"], load3(terms[TURN:]), pose["rotation"])
-        key["rise"] += complex(terms[RISE], terms[RISE + 1])
+        key["gradient"] += complex(terms[GRADIENT], terms[GRADIENT + 1])
         measured = scatter / max(agreeing - PARAMETERS / 2, 1) if round else 0.0
         error = max(measured, error / 4, LEAST_ERROR_SAMPLES * sample)
-    pose["rise"], pose["height"] = key["rise"], pose["position"][2] - plane_up(key, below(pose))
+    pose["gradient"], pose["height"] = key["gradient"], pose["position"][2] - plane_up(key, below(pose))
     return agreeing if pose["height"] > 0 else 0
 
 
@@ -105,9 +105,9 @@ def _start_from_priors(normal: np.ndarray, priors: Priors, key: Pose) -> None:
     for axis in range(3):
         weight = (priors["yaw_sigma"] if axis == 2 else priors["tip_sigma"]) ** -2
         normal[TURN + axis, TURN + axis], normal[TURN + axis, PARAMETERS] = weight, -weight * priors["turn"][axis]
-    weight, miss = priors["rise_sigma"] ** -2, priors["rise"] - key["rise"]
-    normal[RISE, RISE] = normal[RISE + 1, RISE + 1] = weight
-    normal[RISE, PARAMETERS], normal[RISE + 1, PARAMETERS] = weight * miss.real, weight * miss.imag
+    weight, miss = priors["gradient_sigma"] ** -2, priors["gradient"] - key["gradient"]
+    normal[GRADIENT, GRADIENT] = normal[GRADIENT + 1, GRADIENT + 1] = weight
+    normal[GRADIENT, PARAMETERS], normal[GRADIENT + 1, PARAMETERS] = weight * miss.real, weight * miss.imag
 
 
 @kernel
@@ -133,7 +133,7 @@ def _add_feature(fit: Fit, feature: Feature, key: Pose, pose: Pose, error: float
         rate = added3(scaled3(by_x, axis.real), by_y, axis.imag)
         store3(terms[MOVE:], scaled3(rate, -1.0))
         store3(terms[TURN:], cross3(rate, offset))
-        terms[RISE], terms[RISE + 1] = dot(parallax, axis) * lever.real, dot(parallax, axis) * lever.imag
+        terms[GRADIENT], terms[GRADIENT + 1] = dot(parallax, axis) * lever.real, dot(parallax, axis) * lever.imag
         add_equation(fit.normal, terms, dot(miss, axis), weight / (1 + misfit / _CAUCHY))
     return math.sqrt(misfit) * error
 
@@ -151,11 +151,11 @@ def _solve_normal(fit: Fit, unit_row: int) -> bool:
 
 @kernel
 def find_covariance(fit: Fit) -> float:
-    """Fill `covariance` for the last fit, and return the deviation of the plane's rise in its worse direction."""
+    """Fill `covariance` for the last fit, and return the deviation of the plane's gradient in its worse direction."""
     covariance = fit.covariance
     for row in range(PARAMETERS):
         _solve_normal(fit, row + 0)
         for column in range(PARAMETERS):
             covariance[row, column] = fit.terms[column]
-    a, b, c = covariance[RISE, RISE], covariance[RISE, RISE + 1], covariance[RISE + 1, RISE + 1]
+    a, b, c = covariance[GRADIENT, GRADIENT], covariance[GRADIENT, GRADIENT + 1], covariance[GRADIENT + 1, GRADIENT + 1]
     return math.sqrt((a + c) / 2 + length(complex((a - c) / 2, b)))

@@ -5,14 +5,14 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
-from onboard.common.plane import length
+from onboard.common.plane import NOWHERE, length
 from onboard.common.pose import Pose, along_to_plane, direction_of, on_plane, pixel_of, pixel_size, place_of
 from onboard.common.space import added3, length3, load3
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View, pixel_to_ray
 from onboard.image import Pyramid
 from onboard.odometry import tunables
-from onboard.odometry.features import NOWHERE, align, best_in_part, is_clear, weakest_gradient_dn2
+from onboard.odometry.features import align, best_in_part, is_clear, weakest_gradient_dn2
 from onboard.odometry.fit import Fit, fit_pose, key_direction
 from onboard.odometry.tunables import LATTICE, PATCH
 
@@ -23,7 +23,7 @@ KEY = np.dtype(
         ("centre_pixel", "c16"),
         ("extent", "f8"),  # the width of that ground
         ("range", "f8"),
-        ("rise", "c16"),  # of its plane, as expected before it was matched to
+        ("gradient", "c16"),  # of its plane, as expected before it was matched to
     ],
     align=True,
 )
@@ -73,7 +73,7 @@ def choose_features(frame: Pyramid, lens: View, pose: Pose, features: np.ndarray
 def set_key(frame: Pyramid, lens: View, features: np.ndarray, key: Key) -> None:
     """Make the present frame a key, with features from `choose_features`. The key's pose must be set."""
     record, pose, count, pixels = key.record, key.pose, len(features), key.pyramid
-    record["features"], record["rise"], middle, spread = count, pose["rise"], 0j, 0.0
+    record["features"], record["gradient"], middle, spread = count, pose["gradient"], 0j, 0.0
     for index in range(len(pixels) if count else 0):
         pixels[index] = frame.pixels[index]
     for index in range(count):

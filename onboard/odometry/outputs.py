@@ -18,8 +18,8 @@ MOTION = np.dtype(
         ("turn_rad", "f8", (3,)),  # how much more correction this frame's attitude needs than that one's
         ("turn_variances", "f8", (3,)),
         ("features", "i8"),  # that agree
-        ("rise", "c16"),  # of the ground's mean plane; 0 until `has_rise`
-        ("rise_sigma", "f8"),  # as this frame measured it; infinite without parallax
+        ("gradient", "c16"),  # of the ground's mean plane; 0 until `has_gradient`
+        ("gradient_sigma", "f8"),  # as this frame measured it; infinite without parallax
         ("anchor", "i8"),  # the key frame that this frame was matched to
         ("baseline", "f8"),  # from it, over the range to the ground
         ("range", "f8"),
@@ -29,7 +29,7 @@ MOTION = np.dtype(
         ("is_lost", "?"),  # There was a track, and this frame did not match it.
         ("is_levelled", "?"),  # The track has a lens and an attitude.
         ("is_levelled_by_fix", "?"),  # That attitude came from the landmark map.
-        ("has_rise", "?"),  # Parallax has measured the mean plane on this track.
+        ("has_gradient", "?"),  # Parallax has measured the mean plane on this track.
         ("doubts_attitude", "?"),  # The given attitude turned, and the picture did not.
     ],
     align=True,

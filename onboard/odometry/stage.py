@@ -155,7 +155,7 @@ def _follow(own: OdometryMemory, frame: Pyramid, view: View, out: Odometry) -> b
 def _find(own: OdometryMemory, frame: Pyramid, view: View, out: Odometry, slot: int) -> bool:
     """Set the pose from one key frame, trying ever wider. If none serves, leave the pose where it was expected."""
     track, lens, pose, key = own.track[0], out.lens[0], out.pose[0], _key(own, out, slot)
-    rise, centre, extent = key.pose["rise"], key.record["centre"], key.record["extent"]
+    gradient, centre, extent = key.pose["gradient"], key.record["centre"], key.record["extent"]
     turn_sigma = math.sqrt(2) * track["attitude_sigma_rad"] if _is_aided(view, out) else tunables.FREE_TURN_SIGMA
     for way in range(_NEAR, _SEARCH_NEARER + 1):
         zoom = view["height_m"] / track["height_m"] if view["has_scale"] else math.nan
@@ -174,7 +174,7 @@ def _find(own: OdometryMemory, frame: Pyramid, view: View, out: Odometry, slot: 
             store3(position, (position[0] + move.real, position[1] + move.imag, position[2]))
         if _match(own, frame, out, slot, i64(0 if way == _NEAR else 2), turn_sigma):
             return True
-        key.pose["rise"] = rise
+        key.pose["gradient"] = gradient
         for feature in key.features:
             feature["above"] = 0.0
     _expect(own, view, out, math.nan)
@@ -204,15 +204,15 @@ def _match(own: OdometryMemory, frame: Pyramid, out: Odometry, slot: int, coarse
     """Refine the pose from where it stands."""
     priors, motion, lens, key = own.fit.priors[0], out.motion[0], out.lens[0], _key(own, out, slot)
     priors["tip_sigma"] = priors["yaw_sigma"] = turn_sigma
-    priors["rise"], priors["relief"] = key.record["rise"], expected_relief(key)
-    priors["rise_sigma"] = tunables.RISE_SIGMA if motion["is_levelled"] else tunables.UNLEVELLED_RISE_SIGMA
+    priors["gradient"], priors["relief"] = key.record["gradient"], expected_relief(key)
+    priors["gradient_sigma"] = tunables.GRADIENT_SIGMA if motion["is_levelled"] else tunables.UNLEVELLED_GRADIENT_SIGMA
     if not lens["has_lens"]:  # Parallel rays show neither.
-        priors["tip_sigma"] = priors["rise_sigma"] = _FIXED_SIGMA
+        priors["tip_sigma"] = priors["gradient_sigma"] = _FIXED_SIGMA
     store3(priors["turn"], (0.0, 0.0, 0.0))
     agreeing = match_key(frame, lens, key, out.pose[0], own.fit, own.patches, coarser)
     if agreeing:
-        rise_sigma = find_covariance(own.fit)
-        motion["features"], motion["rise_sigma"] = agreeing, rise_sigma if motion["is_levelled"] else math.inf
+        gradient_sigma = find_covariance(own.fit)
+        motion["features"], motion["gradient_sigma"] = agreeing, gradient_sigma if motion["is_levelled"] else math.inf
     return agreeing > 0
 
 
@@ -278,8 +278,8 @@ def _renew_keys(own: OdometryMemory, frame: Pyramid, out: Odometry) -> None:
         anchor.record["range"],
     )
     is_wide = motion["is_levelled"] and motion["baseline"] >= tunables.USABLE_BASELINE
-    motion["has_rise"] |= is_wide or motion["rise_sigma"] < tunables.USABLE_RISE_SIGMA
-    motion["rise"] = pose["rise"] if motion["has_rise"] else 0j
+    motion["has_gradient"] |= is_wide or motion["gradient_sigma"] < tunables.USABLE_GRADIENT_SIGMA
+    motion["gradient"] = pose["gradient"] if motion["has_gradient"] else 0j
     if not own.keys[spare]["features"] and track["wear"] >= 0.5:
         _relevel(own, out)
         motion["level_sigma"] += tunables.LEVEL_DRIFT * motion["is_levelled_by_fix"]
@@ -308,7 +308,7 @@ def _hand_over(own: OdometryMemory, frame: Pyramid, out: Odometry) -> None:
     motion, pose, slot = out.motion[0], out.pose[0], 1 - out.motion[0]["anchor"]
     key = _key(own, out, slot)
     own.poses[_KEPT], baseline = pose, baseline_of(key, pose)
-    key.pose["rise"] = key.record["rise"] = pose["rise"]
+    key.pose["gradient"] = key.record["gradient"] = pose["gradient"]
     key.pose["height"] = key.pose["position"][2] - plane_up(pose, below(key.pose))
     if not _match(own, frame, out, slot, i64(1), _FIXED_SIGMA):
         out.pose[0], key.record["features"] = own.poses[_KEPT], 0
@@ -335,10 +335,10 @@ def _relevel(own: OdometryMemory, out: Odometry) -> None:
 @kernel
 def _turn_pose(pose: Pose, pivot: Vector, turn: Vector) -> None:
     position = added3(pivot, turned3(added3(load3(pose["position"]), pivot, -1.0), turn), 1.0)
-    normal = turned3((-pose["rise"].real, -pose["rise"].imag, 1.0), turn)
+    normal = turned3((-pose["gradient"].real, -pose["gradient"].imag, 1.0), turn)
     store3(pose["position"], position)
     turn_rotation(pose["rotation"], turn, pose["rotation"])
-    pose["rise"] = complex(-normal[0] / normal[2], -normal[1] / normal[2])
+    pose["gradient"] = complex(-normal[0] / normal[2], -normal[1] / normal[2])
     pose["height"] /= normal[2]
 
 
@@ -346,7 +346,7 @@ def _turn_pose(pose: Pose, pivot: Vector, turn: Vector) -> None:
 def _must_restart(track: Track, view: View, out: Odometry) -> bool:
     motion = out.motion[0]
     if not motion["is_tracked"]:
-        strange_frames = tunables.STRANGE_FRAMES if motion["has_rise"] else 0  # Else there is little to lose.
+        strange_frames = tunables.STRANGE_FRAMES if motion["has_gradient"] else 0  # Else there is little to lose.
         return track["frames_strange"] > strange_frames or track["frames_lost"] > tunables.BLIND_FRAMES
     if not motion["is_levelled"]:
         return view["has_lens"] and (view["has_attitude"] or not out.lens[0]["has_lens"])
@@ -366,8 +366,8 @@ def _restart(own: OdometryMemory, frame: Pyramid, views: np.ndarray, out: Odomet
     for name in (track["pace"], track["bias"], track["correction"]):
         store3(name, still)
     track["frames_lost"] = track["frames_strange"] = track["frames_doubted"] = track["frames_unaided"] = 0
-    track["wear"], motion["has_rise"], motion["rise"] = 0.0, False, 0j
-    motion["frames"], motion["anchor"], motion["baseline"], motion["rise_sigma"] = 0, 0, 0.0, math.inf
+    track["wear"], motion["has_gradient"], motion["gradient"] = 0.0, False, 0j
+    motion["frames"], motion["anchor"], motion["baseline"], motion["gradient_sigma"] = 0, 0, 0.0, math.inf
     motion["is_tracked"] = motion["is_new"] = True
     motion["is_levelled"] = view["has_lens"] and view["has_attitude"]
     motion["is_levelled_by_fix"], motion["level_sigma"] = False, 0.0

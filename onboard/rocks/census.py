@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from onboard.common.abundance import abundance_from
 from onboard.compiled import inlined, kernel
-from onboard.rocks.abundance import abundance_from
 from onboard.rocks.greys import quantile_dn
 from onboard.rocks.light import LightGrid, light_at
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.ranking import RANKS
 from onboard.compiled import i64, inlined, kernel, u8, u16, u32, u64
-from onboard.craters.ranking import RANKS
 from onboard.craters.unexamined import CANDIDATE_MARGIN, mark_box
 from onboard.image import Hardware, is_hardware
 from onboard.memory import Memory

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.abundance import HEIGHT_PER_DIAMETER
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters.patches import level_for
 from onboard.geometry import View, pixel_to_direction
 from onboard.image import Hardware
-from onboard.rocks.abundance import HEIGHT_PER_DIAMETER
 from onboard.rocks.hidden import is_hidden, is_near_hardware
 
 # A shadow that runs into another, or over a slope, says more or less than any rock of that width can stand.

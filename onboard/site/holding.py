@@ -5,7 +5,7 @@ from typing import NewType
 
 import numpy as np
 
-from onboard.common.plane import length, times
+from onboard.common.plane import NOWHERE, length, times
 from onboard.common.pose import below, on_plane, pixel_of, place_of
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View, ground_to_pixel
@@ -27,7 +27,6 @@ HELD = np.dtype(
     align=True,
 )
 Held = NewType("Held", np.void)
-NOWHERE = complex(math.nan, math.nan)
 
 
 @inlined

@@ -34,11 +34,11 @@ def _site(row: tuple, position_m: complex) -> Site:
 
 def wrap_slope(motion: np.void, attitude_sigma_rad: float) -> Slope | None:
     """The odometry's mean plane, once it is measured."""
-    if not (motion["has_rise"] and motion["is_tracked"]):
+    if not (motion["has_gradient"] and motion["is_tracked"]):
         return None
-    rise = complex(motion["rise"])
+    gradient = complex(motion["gradient"])
     return Slope(
-        slope_deg=math.degrees(math.atan(abs(rise))),
-        sigma_deg=math.degrees(math.hypot(motion["rise_sigma"], motion["level_sigma"], attitude_sigma_rad)),
-        downhill_azimuth_deg=math.degrees(math.atan2(-rise.real, -rise.imag)) % 360,
+        slope_deg=math.degrees(math.atan(abs(gradient))),
+        sigma_deg=math.degrees(math.hypot(motion["gradient_sigma"], motion["level_sigma"], attitude_sigma_rad)),
+        downhill_azimuth_deg=math.degrees(math.atan2(-gradient.real, -gradient.imag)) % 360,
     )

@@ -9,6 +9,7 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.abundance import unseen_rock_chance
 from onboard.common.distance import FAR, PER_CELL, spread_distances
 from onboard.common.lander import LanderRecord
 from onboard.common.plane import length, squared
@@ -17,7 +18,6 @@ from onboard.common.window import load_window
 from onboard.compiled import inlined, kernel, u8, u16
 from onboard.hazard.outputs import AT_LIMIT, CLEARED, POSSIBLE, HazardMap
 from onboard.image.outputs import TILE_PX, Inspection, tile_at
-from onboard.rocks.abundance import unseen_rock_chance
 from onboard.site import tunables
 from onboard.site.outputs import Candidate
 from onboard.site.tunables import REGIONS

@@ -123,7 +123,7 @@ def _missed_slope(
         surface[row + 1][left + 1 :],
     )
     way = sun * min(tunables.TRUST_PER_GAIN * gain, 1.0)
-    by_x, by_y, plane = f32(way.real / 2), f32(way.imag / 2), f32(dot(way, terrain.pose[0]["rise"]))
+    by_x, by_y, plane = f32(way.real / 2), f32(way.imag / 2), f32(dot(way, terrain.pose[0]["gradient"]))
     for cell in range(count):
         inner[cell] = (east[cell] - west[cell]) * by_x + (north[cell] - south[cell]) * by_y - plane
     for cell in range(count):

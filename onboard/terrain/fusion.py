@@ -43,7 +43,7 @@ def fuse_pair(layers: Layers, terrain: TerrainMap, novelty: float, tilt_share: f
 
 @kernel
 def _difference(layers: Layers, terrain: TerrainMap, window: Window) -> tuple[complex, float, complex]:
-    """The plane that best fits the pair less the map: its middle, its height there, and its rise."""
+    """The plane that best fits the pair less the map: its middle, its height there, and its gradient."""
     total = 0.0
     xs = ys = ds = xx = xy = yy = xd = yd = 0.0
     for y in range(window[0], window[1], 2):
@@ -64,10 +64,10 @@ def _difference(layers: Layers, terrain: TerrainMap, window: Window) -> tuple[co
 
 @inlined
 def _add(
-    heights: np.ndarray, weights: np.ndarray, first: float, rise: float, measured: np.ndarray, weight: np.ndarray
+    heights: np.ndarray, weights: np.ndarray, first: float, gradient: float, measured: np.ndarray, weight: np.ndarray
 ) -> None:
     for cell in range(len(heights)):
-        miss = heights[cell] - first - rise * f32(cell) - measured[cell]
+        miss = heights[cell] - first - gradient * f32(cell) - measured[cell]
         new, old = weights[cell], weight[cell]
         share = new / (new + old + f32(1e-9))
         measured[cell] += share * miss
@@ -90,13 +90,13 @@ def settle_surface(layers: Layers, terrain: TerrainMap) -> bool:
     """Smooth the measured heights in view into the surface. Return whether enough of the view is well measured."""
     pose = terrain.pose[0]
     top, bottom, left, right = window = load_window(terrain.grid[0]["view"])
-    rise = f32(pose["rise"].real)
+    gradient = f32(pose["gradient"].real)
     for row in range(top, bottom):
         surface, measured = terrain.surface[row][left:right], layers.measured[row][left:right]
         variance, weight = terrain.variance[row][left:right], layers.weight[row][left:right]
         first = f32(plane_up(pose, complex(left, row)))
         for cell in range(len(surface)):
-            surface[cell], variance[cell] = measured[cell] - first - rise * f32(cell), weight[cell]
+            surface[cell], variance[cell] = measured[cell] - first - gradient * f32(cell), weight[cell]
     smooth(terrain.surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
     # Smoothing flattens hollows a footprint wide. What it left over is smoothed in turn, and given back.
     for row in range(top, bottom):
@@ -104,7 +104,7 @@ def settle_surface(layers: Layers, terrain: TerrainMap) -> bool:
         variance, weight = terrain.variance[row][left:right], layers.weight[row][left:right]
         once, first = layers.scratch[row][left:right], f32(plane_up(pose, complex(left, row)))
         for cell in range(len(surface)):
-            once[cell] = surface[cell] + first + rise * f32(cell)
+            once[cell] = surface[cell] + first + gradient * f32(cell)
         for cell in range(len(surface)):
             surface[cell], variance[cell] = measured[cell] - once[cell], weight[cell]
     smooth(terrain.surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
@@ -131,6 +131,6 @@ def extend_surface(terrain: TerrainMap) -> None:
     pose = terrain.pose[0]
     for row in range(top, bottom):
         surface, variance = terrain.surface[row][left:right], terrain.variance[row][left:right]
-        first, rise = f32(plane_up(pose, complex(left, row))), f32(pose["rise"].real)
+        first, gradient = f32(plane_up(pose, complex(left, row))), f32(pose["gradient"].real)
         for cell in range(len(surface)):
-            surface[cell] = surface[cell] if variance[cell] < f32(math.inf) else first + rise * f32(cell)
+            surface[cell] = surface[cell] if variance[cell] < f32(math.inf) else first + gradient * f32(cell)

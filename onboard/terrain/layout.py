@@ -158,5 +158,5 @@ def _scale_lander(lander: LanderRecord, metres: float, grid: Grid) -> None:
 @kernel
 def pose_in_cells(grid: Grid, pose: Pose, out: Pose) -> None:
     place = times(below(pose) - grid["origin"], 1 / grid["cell"])
-    set_pose(out, pose["rotation"], pose["height"] / grid["cell"], pose["rise"])
+    set_pose(out, pose["rotation"], pose["height"] / grid["cell"], pose["gradient"])
     store3(out["position"], (place.real, place.imag, (pose["position"][2] - grid["datum"]) / grid["cell"]))

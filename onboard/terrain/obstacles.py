@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onboard.common.abundance import HEIGHT_PER_DIAMETER
 from onboard.common.plane import length
 from onboard.common.pose import place_of
 from onboard.common.sampling import FIXED, bilinear, is_inside, level_of, to_level
@@ -11,7 +12,6 @@ from onboard.compiled import inlined, kernel, u8, u64
 from onboard.image import Pyramid
 from onboard.image.outputs import BLIND, TILE_PX, Evidence, Inspection, Tile, shadow_per_height
 from onboard.image.tunables import SHORTEST_ONE_FRAME_SHADOW, SHORTEST_SHADOW
-from onboard.rocks.abundance import HEIGHT_PER_DIAMETER
 from onboard.terrain import tunables
 from onboard.terrain.outputs import OUT_OF_VIEW, ROCK, TerrainMap, cell_of, is_on_grid, locate, surface_up
 
@@ -65,8 +65,8 @@ def _allow_for_slope(terrain: TerrainMap, place: complex, height: float, sun: co
         return height
     reach = min(height / tan_elevation, tunables.LONGEST_SLOPE) + 4
     foot = place + 2 * sun  # clear of what the surface has of the rock itself
-    rise = (surface_up(terrain, foot - reach * sun) - surface_up(terrain, foot)) / reach
-    return height * min(max(1 + rise / tan_elevation, tunables.LEAST_SLOPE_FACTOR), tunables.MOST_SLOPE_FACTOR)
+    gradient = (surface_up(terrain, foot - reach * sun) - surface_up(terrain, foot)) / reach
+    return height * min(max(1 + gradient / tan_elevation, tunables.LEAST_SLOPE_FACTOR), tunables.MOST_SLOPE_FACTOR)
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NewType
 import numpy as np
 
 from onboard.common.lander import LanderRecord
-from onboard.common.plane import length
+from onboard.common.plane import NOWHERE, length
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
 from onboard.navigation.outputs import MapCheck
@@ -27,12 +27,11 @@ SCALE = np.dtype(
     align=True,
 )
 Scale = NewType("Scale", np.void)
-UNKNOWN_PLACE = complex(math.nan, math.nan)
 
 
 @inlined
 def forget_track(scale: Scale) -> None:
-    scale["metres"], scale["frames"], scale["is_confirmed"], scale["position_m"] = math.nan, 0, False, UNKNOWN_PLACE
+    scale["metres"], scale["frames"], scale["is_confirmed"], scale["position_m"] = math.nan, 0, False, NOWHERE
 
 
 @inlined
@@ -88,6 +87,6 @@ def update_position(scale: Scale, view: View, below: complex, grid: Grid) -> Non
     given_sigma_m = view["position_sigma_m"] if view["position_sigma_m"] >= 0 else math.inf
     if view["has_position"] and not (math.isfinite(position_m.real) and 2 * sigma_m < given_sigma_m):
         position_m, sigma_m = complex(view["east_m"], view["north_m"]), given_sigma_m
-    grid["position_m"], grid["position_sigma_m"] = position_m if view["has_scale"] else UNKNOWN_PLACE, sigma_m
+    grid["position_m"], grid["position_sigma_m"] = position_m if view["has_scale"] else NOWHERE, sigma_m
     if math.isfinite(below.real):
         scale["position_m"], scale["position_sigma_m"], scale["below"] = position_m, sigma_m, below

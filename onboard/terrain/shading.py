@@ -104,7 +104,7 @@ def _read_span(
     ground, surface, total, count = terrain.ground[row], terrain.surface[row], f32(0), 0
     for step in range(_SPAN):
         column = u64(first + step)
-        above = surface[column] - f32(plane + step * pose["rise"].real)
+        above = surface[column] - f32(plane + step * pose["gradient"].real)
         x, y = x0 + step * dx + i64(above * up_x), y0 + step * dy + i64(above * up_y)
         if not (is_inside(width, height, x, y) and 0 < first + step < len(ground) - 1):
             continue

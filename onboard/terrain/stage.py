@@ -9,7 +9,7 @@ from typing import NamedTuple, NewType
 import numpy as np
 
 from onboard.common.lander import LanderRecord
-from onboard.common.plane import dot, length
+from onboard.common.plane import NOWHERE, dot, length
 from onboard.common.pose import POSE, Pose, below, set_pose
 from onboard.common.space import added3, length3, load3, store3
 from onboard.common.window import is_empty, load_window, store_window
@@ -30,7 +30,7 @@ from onboard.terrain.multigrid import pyramid_shape
 from onboard.terrain.obstacles import find_bumps, place_rocks
 from onboard.terrain.outputs import DOUBTFUL, GRID, UNMEASURED, TerrainMap, cell_of, is_on_grid, surface_up
 from onboard.terrain.pits import deepen_craters
-from onboard.terrain.scale import SCALE, UNKNOWN_PLACE, forget_track, map_disputes, update_position, update_scale
+from onboard.terrain.scale import SCALE, forget_track, map_disputes, update_position, update_scale
 from onboard.terrain.shading import read_frame
 from onboard.terrain.shadows import mark_shadows
 from onboard.terrain.stereo import SAMPLES, Pair, StereoMemory, measure_pair
@@ -164,11 +164,11 @@ def _place(
         history["has_grid"] = False
     if not grid["is_placed"]:
         grid["scale_disagrees"] = False
-        update_position(scale, view, UNKNOWN_PLACE, grid)
+        update_position(scale, view, NOWHERE, grid)
         return KEPT
     if is_levelled:
         terrain.lens[0], own.poses[_ON_TRACK] = odometry.lens[0], odometry.pose[0]
-        pose["rise"] = motion["rise"]
+        pose["gradient"] = motion["gradient"]
     else:
         terrain.lens[0] = view
         set_pose(pose, view["rotation"], 1.0, 0j)
@@ -234,7 +234,7 @@ def _moved(own: TerrainMemory, motion: Motion) -> float:
 
 @inlined
 def _is_pair_due(own: TerrainMemory, motion: Motion) -> bool:
-    is_usable = motion["is_levelled"] and motion["has_rise"] and not motion["doubts_attitude"]
+    is_usable = motion["is_levelled"] and motion["has_gradient"] and not motion["doubts_attitude"]
     return is_usable and motion["baseline"] >= tunables.LEAST_BASELINE and _moved(own, motion) >= tunables.PAIR_MOVE
 
 

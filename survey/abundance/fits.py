@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from onboard.rocks.abundance import Q_BASE_PER_M, Q_SLOPE_PER_M
+from onboard.common.abundance import Q_BASE_PER_M, Q_SLOPE_PER_M
 
 FEWEST_ROCKS = 3
 _LEAST_R_SQUARED = 0.8

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from onboard.rocks.abundance import covered_fraction
+from onboard.common.abundance import covered_fraction
 from sim.formats.grids import Grid
 from sim.formats.rasters import open_raster
 from sim.formats.tables import read_columns, write_csv

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from onboard.common.ranking import RANKS
 from onboard.compiled import i32, i64, inlined, kernel
 from onboard.craters.entropy import GROUND, SHADOW
 from onboard.craters.foreshortening import X_TO_SUN, Y_TO_SUN, cell_of
-from onboard.craters.ranking import RANKS
 
 ARC = np.dtype(
     [

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.compiled import i64, kernel
 from onboard.craters.candidates import Candidates
 from onboard.craters.entropy import classify, split
@@ -12,7 +13,6 @@ from onboard.craters.paper.arcs import ARC, count_greys, gaussian, rim_edges, tr
 from onboard.craters.paper.ellipse import SCRATCH_SHAPE, fit_ellipse
 from onboard.craters.paper.matching import BIN_PX, CHOICES, MATCH, bin_highlights, list_matches
 from onboard.craters.proposals import PROPOSAL
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.craters.settings import CraterSettings
 from onboard.craters.shadows import Levels
 from onboard.craters.table import write_crater

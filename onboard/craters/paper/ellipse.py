@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from onboard.common.solve import add_equation, solve
 from onboard.compiled import kernel
-from onboard.craters.solve import add_equation, solve
 from onboard.craters.table import Ellipse
 
 SCRATCH_SHAPE = (7, 6)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from onboard.common.ranking import RANKS
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters.foreshortening import X_TO_SUN, Y_TO_SUN, cell_of
-from onboard.craters.ranking import RANKS
 
 MATCH = np.dtype([("shadow", "i4"), ("highlight", "i4"), ("score", "f8")])
 CHOICES = 4  # best partners noted for each shadow; it needs another only when the last one is taken

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.compiled import i64, inlined, kernel
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.geometry import View
 from onboard.image import CELL_PX, Image
 from onboard.memory import Memory

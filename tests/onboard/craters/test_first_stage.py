@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from onboard.common.ranking import RANKS, order_by_rank
 from onboard.craters.entropy import split
 from onboard.craters.flatten import smooth
-from onboard.craters.ranking import RANKS, order_by_rank
 from onboard.craters.shadows import Shadows, level_of
 from onboard.image import Image
 from onboard.memory import Memory

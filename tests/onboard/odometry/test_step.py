@@ -42,8 +42,8 @@ def test_a_step_spans_the_frames_that_were_lost():
 
 def test_the_slope_of_the_ground_is_measured():
     level, sloping = (motions_of(descent(21, slope_deg))[-1] for slope_deg in (0, 4.6))
-    assert level["has_rise"] and sloping["has_rise"]
-    assert math.degrees(math.atan(abs(sloping["rise"] - level["rise"]))) == pytest.approx(4.6, abs=0.7)
+    assert level["has_gradient"] and sloping["has_gradient"]
+    assert math.degrees(math.atan(abs(sloping["gradient"] - level["gradient"]))) == pytest.approx(4.6, abs=0.7)
 
 
 def test_a_turn_that_the_picture_does_not_show_is_doubted():

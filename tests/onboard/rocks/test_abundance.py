@@ -3,7 +3,7 @@ import math
 import pytest
 from scipy.integrate import quad
 
-from onboard.rocks.abundance import abundance_from, covered_fraction, unseen_obstacle_chance
+from onboard.common.abundance import abundance_from, covered_fraction, unseen_obstacle_chance
 
 TABLE_6 = {6: 2.75, 5.6: 2.53, 1.5: 0.36, 0.9: 0.12, 20: 10.66, 1.8: 0.50, 2.6: 0.90, 1.2: 0.23}
 
