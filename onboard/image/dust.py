@@ -1,4 +1,4 @@
-"""Dust scatters light into shadows. A frame with nothing dark in it is either veiled, or of very smooth ground."""
+"""Dust scatters light into shadows. A frame with nothing dark in it shows either dust, or very smooth ground."""
 
 import numpy as np
 

@@ -16,6 +16,7 @@ from onboard.image.frame import Pyramid
 from onboard.image.outputs import (
     BLIND,
     BLURRED,
+    DUST,
     FEATURELESS,
     NOISY,
     POOR_EXPOSURE,
@@ -23,7 +24,6 @@ from onboard.image.outputs import (
     SHADED,
     SHORT_SHADOWS,
     TOO_COARSE,
-    VEILED,
     Evidence,
     Tile,
     shadow_per_height,
@@ -59,8 +59,8 @@ def weigh_evidence(
     faults = NOISY if noise_dn > noise_limit * median_dn * (1 << evidence["base_level"]) else 0
     faults |= BLURRED if _sharpness(tiles, bends) < tunables.SHARP else 0
     faults |= POOR_EXPOSURE if median_dn < tunables.DIMMEST_FRAME_DN else 0
-    if contrast < faintest or _is_veiled(frame, rocks, evidence, tiles, count, floor_dn, median_dn, scratch):
-        faults |= VEILED
+    if contrast < faintest or _is_dusty(frame, rocks, evidence, tiles, count, floor_dn, median_dn, scratch):
+        faults |= DUST
     evidence["is_sound"] = faults == 0
 
     # Dust over a part of the frame leaves that part far flatter than the rest.
@@ -75,7 +75,7 @@ def weigh_evidence(
 
 
 @inlined
-def _is_veiled(
+def _is_dusty(
     frame: Pyramid,
     rocks: np.ndarray,
     evidence: Evidence,
@@ -133,15 +133,15 @@ def _neighbourhood_faults(tiles: np.ndarray, row: int, column: int, noise_limit:
             if not other["is_ground"] or other["faults"] & SHADED:
                 continue
             if other["faults"] & FEATURELESS:
-                faults |= VEILED
+                faults |= DUST
             count, flat = count + 1, flat + _is_flat(other, least_contrast)
             mean_dn, texture_dn2 = mean_dn + other["mean_dn"], texture_dn2 + other["texture_dn2"]
             noise_dn2 += other["noise_dn2"]
             fine_dn2, coarse_dn2 = fine_dn2 + other["fine_dn2"], coarse_dn2 + other["coarse_dn2"]
     brightness_dn2 = mean_dn * mean_dn / count
     faults |= NOISY if noise_dn2 > noise_limit**2 * brightness_dn2 else 0
-    faults |= VEILED if texture_dn2 < least_contrast**2 * brightness_dn2 else 0
-    faults |= VEILED if 2 * flat > count and _is_flat(tiles[row, column], least_contrast) else 0
+    faults |= DUST if texture_dn2 < least_contrast**2 * brightness_dn2 else 0
+    faults |= DUST if 2 * flat > count and _is_flat(tiles[row, column], least_contrast) else 0
     return faults | (BLURRED if fine_dn2 - noise_dn2 < tunables.SHARP_LOCALLY * coarse_dn2 else 0)
 
 

@@ -53,9 +53,8 @@ EVIDENCE = np.dtype(
 Evidence = NewType("Evidence", np.void)
 
 # A tile's faults. The first eight are also the bits of their statuses.
-TOO_COARSE, POOR_LIGHT, POOR_EXPOSURE, FEATURELESS, NOISY, BLURRED, VEILED, UNSEEN_ROCKS = (
-    1 << n for n in range(8, 16)
-)
+TOO_COARSE, POOR_LIGHT, POOR_EXPOSURE, FEATURELESS, NOISY, BLURRED, DUST, UNSEEN_ROCKS = (1 << n for n in range(8, 16))
+VEILED = DUST  # the name of its status
 SHORT_SHADOWS = 1 << 16  # The light serves only where heights are measured.
 UNEXAMINED = 1 << 17  # The stage that skipped it raises the status.
 SHADED = 1 << 18  # It lies in shadow, which is why it shows nothing.

@@ -25,18 +25,18 @@ class Tracker(NamedTuple):
     tracking: np.ndarray  # one TRACKING
     tables: np.ndarray
     points: np.ndarray
-    heads: np.ndarray
+    heads: np.ndarray  # of the table that is being matched
     triangles: Triangles
     matcher: Matcher
 
 
 def build_tracker(capacity: int, coast_frames: int, memory: Memory) -> Tracker:
-    room = capacity * 3 // 2
+    room = capacity * 5 // 4
     tracker = Tracker(
         memory.take("navigation.tracks.tracking", 1, TRACKING),
         memory.take("navigation.tracks.tables", 2, TABLE),
         memory.take("navigation.tracks.points", (2, room), POINT),
-        memory.take("navigation.tracks.heads", (2, buckets_for(room)), np.int32),
+        memory.take("navigation.tracks.heads", buckets_for(room), np.int32),
         build_triangles("navigation.tracks", tunables.TRIANGLE_TRACKS, memory),
         build_matcher("navigation.tracks", memory),
     )
@@ -50,7 +50,7 @@ def reset_tracker(tracker: Tracker) -> None:
 
 @slicer
 def _tracks_in(tracker: Tracker, slot: int) -> SpatialHash:
-    return SpatialHash(tracker.points[slot], tracker.heads[slot])
+    return SpatialHash(tracker.points[slot], tracker.heads)
 
 
 @kernel
@@ -69,9 +69,7 @@ def track_craters(tracker: Tracker, seen: np.ndarray, frame: int, ids: np.ndarra
         kept = 1 - latest
     old, made, gap = _tracks_in(tracker, kept), tables[1 - kept], frame - tables[kept]["frame"]
     tracking["next_id"] = _name_craters(matcher, old, count, seen, ids, tracking["next_id"])
-    made["count"] = _fill_table(
-        matcher, old.points[:count], gap, coast_frames, seen, ids, _tracks_in(tracker, 1 - kept)
-    )
+    made["count"] = _fill_table(matcher, old.points[:count], gap, coast_frames, seen, ids, tracker.points[1 - kept])
     made["observed"], made["frame"], tracking["latest"] = len(seen), frame, 1 - kept
     return count > 0
 
@@ -82,6 +80,7 @@ def _register(tracker: Tracker, slot: int, seen: np.ndarray) -> bool:
     matcher, known, observed = tracker.matcher, _tracks_in(tracker, slot), tracker.tables[slot]["observed"]
     leading = seen[: tunables.TRACK_LEADING]
     plenty = math.ceil(tunables.CONVINCING_SHARE * len(leading))
+    file_points(known, tracker.tables[slot]["count"])
     forget(matcher, seen)
     matcher.tally[0]["next_anchor"] = 0
     file_triangles(tracker.triangles, known.points[: min(observed, tunables.TRACK_LEADING)], UNSORTED)
@@ -133,24 +132,23 @@ def _name_craters(
 
 @kernel
 def _fill_table(
-    matcher: Matcher, old: np.ndarray, gap: int, coast_frames: int, seen: np.ndarray, ids: np.ndarray, new: SpatialHash
+    matcher: Matcher, old: np.ndarray, gap: int, coast_frames: int, seen: np.ndarray, ids: np.ndarray, new: np.ndarray
 ) -> int:
     """The observations, then the unclaimed tracks where this frame would show them, the last seen first."""
     count, warp = 0, matcher.warps[BEST]
     for row in seen:
-        point = new.points[count]
+        point = new[count]
         point["at"], point["size"], point["missed"] = row["at"], row["size"], 0
         point["track"] = ids[row["crater"]]
         count += 1
     for track in old:
-        if count == len(new.points) or track["missed"] + gap > coast_frames:
+        if count == len(new) or track["missed"] + gap > coast_frames:
             break
         if track["claim"] == matcher.tally[0]["pass"]:
             continue
-        point = new.points[count]
+        point = new[count]
         point["at"] = backward(warp, track["at"])
         point["size"] = track["size"] / forward(warp, point["at"])[1]
         point["track"], point["missed"] = track["track"], track["missed"] + gap
         count += 0 < point["size"] < math.inf
-    file_points(new, count)
     return count

@@ -8,6 +8,10 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.plane import times
+from onboard.compiled import inlined
+from onboard.image.outputs import TILE_PX
+
 MOTION = np.dtype(
     [
         # The step since the last frame that was tracked, in units of the camera's height then.
@@ -39,6 +43,21 @@ Motion = NewType("Motion", np.void)
 # What the odometry is told of an attitude that was found from the frame itself.
 LEVELLING = np.dtype([("tilt_sigma", "f8"), ("is_valid", "?")], align=True)
 
+# Whether what the frame just before this one settled still holds, outside the tiles that are due.
+CARRY = np.dtype(
+    [
+        ("frame", "i8"),  # counted from 0 since the last reset, lost frames included
+        ("cycle", "i8"),  # All ground is due at least once in so many frames; 1 if nothing is carried.
+        ("gain", "f8"),  # this frame's mean brightness over that one's; 1 if nothing is carried
+        ("is_valid", "?"),  # If not, every tile is due and every shift is 0.
+    ],
+    align=True,
+)
+Carry = NewType("Carry", np.void)
+
+# Why a tile is due. If nothing is carried, every tile has ENTERED.
+CHANGED, ENTERED, TURN = 1, 2, 4
+
 
 class Odometry(NamedTuple):
     motion: np.ndarray  # one MOTION
@@ -46,3 +65,43 @@ class Odometry(NamedTuple):
     pose: np.ndarray  # one POSE
     key_poses: np.ndarray  # the anchor's and its successor's, in either order
     key_pyramids: np.ndarray
+    carry: np.ndarray  # one CARRY
+    shifts: np.ndarray  # for each tile, x + iy pixels: how far the ground at its centre in the last frame has moved
+    due: np.ndarray  # for each tile, uint8: the reasons why it must be examined in this frame
+
+
+@inlined
+def shift_at(shifts: np.ndarray, pixel: complex) -> complex:
+    """Interpolated between the tiles' centres, and continued straight beyond them. The pixel must be finite."""
+    x, y = (pixel.real + 0.5) / TILE_PX - 0.5, (pixel.imag + 0.5) / TILE_PX - 0.5
+    column, row = min(max(int(x), 0), shifts.shape[1] - 2), min(max(int(y), 0), shifts.shape[0] - 2)
+    above = shifts[row, column] + times(shifts[row, column + 1] - shifts[row, column], x - column)
+    below = shifts[row + 1, column] + times(shifts[row + 1, column + 1] - shifts[row + 1, column], x - column)
+    return above + times(below - above, y - row)
+
+
+@inlined
+def carry_forward(shifts: np.ndarray, pixel: complex) -> complex:
+    """Where a pixel of the last frame lies in this one."""
+    return pixel + shift_at(shifts, pixel)
+
+
+@inlined
+def carry_back(shifts: np.ndarray, pixel: complex) -> complex:
+    """Where a pixel of this frame lay in the last one."""
+    return pixel - shift_at(shifts, pixel - shift_at(shifts, pixel))
+
+
+@inlined
+def scale_and_turn(shifts: np.ndarray, pixel: complex) -> complex:
+    """What an offset x + iy from a pixel of the last frame is multiplied by. Its angle is clockwise in the picture."""
+    along_x = shift_at(shifts, pixel + TILE_PX) - shift_at(shifts, pixel - TILE_PX)
+    along_y = shift_at(shifts, pixel + 1j * TILE_PX) - shift_at(shifts, pixel - 1j * TILE_PX)
+    return 1 + times(along_x - 1j * along_y, 0.25 / TILE_PX)
+
+
+@inlined
+def due_at(due: np.ndarray, pixel: complex) -> int:
+    """The reasons of the tile that holds a pixel of this frame, or of the nearest tile."""
+    row = min(max(int(pixel.imag + 0.5) // TILE_PX, 0), due.shape[0] - 1)
+    return due[row, min(max(int(pixel.real + 0.5) // TILE_PX, 0), due.shape[1] - 1)]

@@ -7,14 +7,15 @@ import numpy as np
 
 from onboard.common.pose import Pose, on_plane, pixel_of, pixel_size
 from onboard.common.sampling import bilinear, is_inside, level_for, level_of, to_level
+from onboard.common.window import fill
 from onboard.compiled import i32, inlined, kernel
 from onboard.geometry import View
-from onboard.memory import Memory
 from onboard.odometry.features import is_clear
 
 _OVERVIEW, _REACH = 40, 22  # samples along the key frame's ground, and how many it may have moved
 _WINDOW = _OVERVIEW + 2 * _REACH
 _CLIP = 15  # Contrast is cut off here, so that no one shadow outvotes the rest.
+SEARCH_BYTES = 8 * _WINDOW**2
 
 
 class Search(NamedTuple):
@@ -22,11 +23,10 @@ class Search(NamedTuple):
     overviews: np.ndarray  # the key frame's, then the present one's
 
 
-def build_search(memory: Memory) -> Search:
-    return Search(
-        memory.take("odometry.picture", (_WINDOW, _WINDOW), np.float32),
-        memory.take("odometry.overviews", (2, _WINDOW**2), np.int16),
-    )
+def build_search(scratch: np.ndarray) -> Search:
+    """In the first `SEARCH_BYTES` of a buffer of bytes."""
+    picture, overviews = np.split(scratch[:SEARCH_BYTES], 2)
+    return Search(picture.view(np.float32).reshape(_WINDOW, _WINDOW), overviews.view(np.int16).reshape(2, -1))
 
 
 @kernel
@@ -60,6 +60,7 @@ def draw_overview(
 @inlined
 def _keep_detail(picture: np.ndarray, out: np.ndarray) -> None:
     """Each sample less its neighbours two away, clipped; 0 where any of them is NaN."""
+    fill(out, 0)
     total, count = 0.0, 0
     for is_final in (False, True):
         gain = _CLIP * count / (1.5 * total + 1e-9)

@@ -28,11 +28,12 @@ from onboard.geometry import VIEW, View
 from onboard.image import Pyramid
 from onboard.memory import Memory
 from onboard.odometry import tunables
+from onboard.odometry.carry import CarryMemory, build_carry, drop_last_frame, expect_shifts, reset_carry, settle_carry
 from onboard.odometry.features import FEATURE
 from onboard.odometry.fit import MOVE, TURN, Fit, build_fit, find_covariance
 from onboard.odometry.keys import KEY, Key, baseline_of, choose_features, expected_relief, match_key, set_key, wear_of
-from onboard.odometry.outputs import MOTION, Odometry
-from onboard.odometry.search import Search, best_shift, build_search, draw_overview
+from onboard.odometry.outputs import CARRY, MOTION, Odometry
+from onboard.odometry.search import SEARCH_BYTES, Search, best_shift, build_search, draw_overview
 
 TRACK = np.dtype(
     [
@@ -64,9 +65,13 @@ class OdometryMemory(NamedTuple):
     patches: np.ndarray
     fit: Fit
     search: Search
+    carry: CarryMemory
 
 
 def build_odometry(frame: Pyramid, attitude_sigma_rad: float, memory: Memory) -> tuple[OdometryMemory, Odometry]:
+    # A frame that has to be searched for carries nothing, so the search works where the last frame was kept.
+    halved = int(frame.layout[1, 1] * frame.layout[1, 2])
+    last = memory.take("odometry.last_frame", max(halved, SEARCH_BYTES), np.uint8)
     own = OdometryMemory(
         memory.take("odometry.track", 1, TRACK),
         memory.take("odometry.keys", 2, KEY),
@@ -74,7 +79,8 @@ def build_odometry(frame: Pyramid, attitude_sigma_rad: float, memory: Memory) ->
         memory.take("odometry.poses", 2, POSE),
         memory.take("odometry.patches", (2, tunables.PATCH, tunables.PATCH), np.float32),
         build_fit(memory),
-        build_search(memory),
+        build_search(last),
+        build_carry(frame.layout, last[:halved], memory),
     )
     own.track["attitude_sigma_rad"] = attitude_sigma_rad
     return own, Odometry(
@@ -83,11 +89,15 @@ def build_odometry(frame: Pyramid, attitude_sigma_rad: float, memory: Memory) ->
         memory.take("odometry.pose", 1, POSE),
         memory.take("odometry.key_poses", 2, POSE),
         memory.take("odometry.key_pyramids", (2, len(frame.pixels)), np.uint8),
+        memory.take("odometry.carry", 1, CARRY),
+        memory.take("odometry.shifts", own.carry.travels.shape, np.complex128),
+        memory.take("odometry.due", own.carry.travels.shape, np.uint8),
     )
 
 
 def reset_odometry(own: OdometryMemory) -> None:
     own.keys["features"] = 0
+    reset_carry(own.carry)
 
 
 @slicer
@@ -106,6 +116,7 @@ def run_odometry(own: OdometryMemory, frame: Pyramid, views: np.ndarray, out: Od
     if motion["is_tracked"]:
         _check_attitude(track, view, out)
         _report_step(own, out)
+        expect_shifts(own.poses[_LAST], out)  # before a new key frame moves the track's axes
         _renew_keys(own, frame, out)
         track["frames_lost"] = track["frames_strange"] = 0
     elif has_track:
@@ -115,6 +126,7 @@ def run_odometry(own: OdometryMemory, frame: Pyramid, views: np.ndarray, out: Od
         _restart(own, frame, views, out)
     if motion["is_tracked"]:
         own.poses[_LAST], track["height_m"] = out.pose[0], view["height_m"] if view["has_scale"] else math.nan
+    settle_carry(own.carry, frame, view, out)
 
 
 @kernel
@@ -163,6 +175,7 @@ def _find(own: OdometryMemory, frame: Pyramid, view: View, out: Odometry, slot: 
             continue
         _expect(own, view, out, zoom if way == _SEARCH_AT_ALTITUDE else _NEARER if way == _SEARCH_NEARER else math.nan)
         if way == _SEARCH:
+            drop_last_frame(own.carry)
             draw_overview(
                 own.search, i64(0), key.pyramid, frame.layout, frame.masked_cells, lens, key.pose, centre, extent
             )

@@ -40,3 +40,27 @@ KNOWN_LEVEL_SIGMA = math.radians(1.5)  # With a vertical that is less sure, no s
 
 # A track outlasts this many frames that show nothing, and this many that show something else.
 BLIND_FRAMES, STRANGE_FRAMES = 50, 2
+
+# Reuse between frames. The rows of tiles take turns in a round of `ROUND` steps, one or more steps a frame.
+ROUND = 5  # odd; a longer one saves time, and lets results grow older
+CYCLE_TRAVEL_PX, CYCLE_S = 20.0, 0.6  # the most that the picture moves, and that time passes, before ground is examined
+MOST_STEPS = 3  # a frame; where more are needed, carrying saves too little
+MOST_STRAIN = 0.015  # change of scale and turn in a frame; with more, one shift does not serve a whole tile
+MOST_EXPOSURE_CHANGE = 0.1  # as a share, in a frame
+ENTERED_PX = 8.0  # the depth of new ground that makes a tile due
+
+# What counts as a change. Brightness is that of 2 x 2 pixels; shares are of the tile's mean.
+CHANGE_DEVIATIONS = 4.5  # mean absolute differences; 3.6 sigma of Gaussian noise
+LEAST_CHANGE_DN = 2.0  # Less is rounding.
+LOW_SUN = math.radians(45)  # Under a Sun that is higher, or not given, an obstacle may show only faintly.
+SURE_CHANGE, LOW_SUN_SURE_CHANGE = 0.04, 0.11  # a share that counts however noisy the frame is
+DIMMEST_TILE = 0.4  # of the frame's mean; shares are taken of this in a tile that is darker
+# Of the largest step to a neighbour. Under a low Sun, a pebble smaller than a pixel flickers by so much.
+RESAMPLING_ERROR, LOW_SUN_RESAMPLING_ERROR = 0.2, 0.4
+TILE_CHANGE, TILE_CHANGE_PER_PX = 0.025, 0.003  # of a tile's mean, beyond the frame's; ground moves through vignetting
+KEPT_CONTRAST = 0.85  # Dust and blur leave a tile less.
+CHANGE_REACH_PX = 6.0  # from a changed pixel to the far side of the smallest obstacle
+
+# A tile's shift in a frame, about that of the mean plane.
+POSE_SIGMA_PX, PARALLAX_SIGMA = 0.04, 0.05  # the second is a share of the shift
+MOST_PARALLAX_PX = 0.5

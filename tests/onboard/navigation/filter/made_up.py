@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from onboard import State
 from onboard.common.pose import POSE
+from onboard.image import Image
 from onboard.memory import Memory
 from onboard.navigation.filter import arguments, feeds
 from onboard.navigation.filter.memory import build_filter, reset_filter
@@ -17,7 +18,8 @@ from onboard.navigation.filter.settings import FilterSettings
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
 from onboard.navigation.outputs import FIX, MAP_CHECK
 from onboard.navigation.settings import NavigationSettings
-from onboard.odometry.outputs import MOTION, Odometry
+from onboard.odometry.outputs import MOTION
+from onboard.odometry.stage import build_odometry
 from onboard.status import status_names
 from onboard.viewpoint import Viewpoint
 from sim.render import pinhole
@@ -156,9 +158,7 @@ class Filter:
         self._viewpoint = Viewpoint(512, 512, pinhole(512, 512, 600), memory)
         self.own = build_filter(settings, NavigationSettings(), landmarks, memory)
         self._prediction, self._out = build_prediction(self._viewpoint.views, memory), build_correction(memory)
-        self._odometry = Odometry(
-            np.zeros(1, MOTION), self._viewpoint.views, np.zeros(1, POSE), np.zeros(2, POSE), np.zeros((2, 1), np.uint8)
-        )
+        self._odometry = build_odometry(Image(64, 64, memory, None, None).sampled, 0.0, memory)[1]
         self._fixes, self._checks, self._latest = np.zeros(1, FIX), np.zeros(1, MAP_CHECK), np.zeros(1, ESTIMATE)
         self.view = self._prediction.views[0]
         reset_filter(self.own)

@@ -1,0 +1,27 @@
+"""The odometry stage with no other, so that any picture can be flown through it."""
+
+import numpy as np
+
+from onboard import State
+from onboard.image import Image
+from onboard.memory import Memory
+from onboard.odometry.stage import build_odometry, reset_odometry, run_odometry
+from onboard.viewpoint import Viewpoint
+
+PLAIN = State(gsd_m=0.1, sun_elevation_deg=30)
+
+
+class Odometer:
+    def __init__(self, width, height, camera=None, mask=None):
+        memory = Memory()
+        self.image, self.viewpoint = Image(width, height, memory, mask, None), Viewpoint(width, height, camera, memory)
+        self.own, self.out = build_odometry(self.image.sampled, np.radians(0.15), memory)
+
+    def step(self, pixels, state=PLAIN):
+        self.image.run(pixels)
+        self.viewpoint.run(state)
+        run_odometry(self.own, self.image.sampled, self.viewpoint.views, self.out)
+        return self.out
+
+    def reset(self):
+        reset_odometry(self.own)
