@@ -13,8 +13,8 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 from tqdm import trange
 
-from onboard.craters.intrinsics import WEIGHT_BITS
-from onboard.craters.network import LIMIT, ONE, Layer
+from onboard.common.intrinsics import WEIGHT_BITS
+from onboard.common.network import LIMIT, ONE, Layer
 
 _BATCH = 512
 _RATE, _WARM_UP = 3e-3, 0.03  # Adam's largest step, and the share of the fit spent reaching it

@@ -4,7 +4,7 @@ import argparse
 
 from calibration.rocks.command import add_training_arguments, write_weights
 from calibration.rocks.training import train
-from onboard.rocks import weights
+from onboard.rocks.weights import ROCK_WEIGHTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,4 +12,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    write_weights(args, "rock", weights.MAGIC, lambda real: weights.encode(train(real, args.seed, args.effort)))
+    write_weights(
+        args, "rock", ROCK_WEIGHTS.magic, lambda real: ROCK_WEIGHTS.encode(train(real, args.seed, args.effort))
+    )

@@ -4,7 +4,7 @@ import argparse
 
 from calibration.rocks.command import add_training_arguments, write_weights
 from calibration.rocks.sun import train
-from onboard.craters import sun_network
+from onboard.craters.weights import SUN_WEIGHTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,4 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    write_weights(args, "Sun", sun_network.MAGIC, lambda real: sun_network.encode(train(real, args.seed, args.effort)))
+    write_weights(args, "Sun", SUN_WEIGHTS.magic, lambda real: SUN_WEIGHTS.encode(train(real, args.seed, args.effort)))

@@ -7,7 +7,7 @@ from pathlib import Path
 from calibration.verifier import held_out
 from calibration.verifier.pictures import Picture, labelled_pictures
 from calibration.verifier.training import train
-from onboard.craters import weights
+from onboard.craters.weights import CRATER_WEIGHTS
 from sim.cli import options
 from sim.common.errors import InputError, note
 from sim.formats.output import atomic_file
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--effort must be from {_LEAST_EFFORT:g} to {_MOST_EFFORT:g}, not {args.effort:g}")
     if args.seed < 0:
         raise InputError(f"--seed must not be negative, not {args.seed}")
-    if args.out.exists() and not weights.is_weights_file(_first_bytes(args.out)):
+    if args.out.exists() and not _first_bytes(args.out).startswith(CRATER_WEIGHTS.magic):
         raise InputError(f"{args.out}: exists and is not a weights file; choose another name")
     sets = [labelled_pictures(folder, _PARTIAL_COMPLETENESS) for folder in args.partial]
     sets += [labelled_pictures(folder) for folder in args.folders]
@@ -49,8 +49,8 @@ def run(args: argparse.Namespace) -> None:
     sets = [kept for kept, _ in splits]
     args.out.parent.mkdir(parents=True, exist_ok=True)
     with atomic_file(args.out, "wb") as file:  # Opened first, so that a bad path does not cost a whole training.
-        data = weights.encode(train(sets, args.seed, args.effort))
-        weights.decode(data)
+        data = CRATER_WEIGHTS.encode(train(sets, args.seed, args.effort))
+        CRATER_WEIGHTS.decode(data)
         file.write(data)
     craters = sum(len(picture.craters) for pictures in sets for picture in pictures)
     print(f"{args.out}: {len(data):,} bytes, from {craters:,} labelled craters and renders")

@@ -12,15 +12,13 @@ from calibration import perceptron
 from calibration.perceptron import Examples
 from calibration.rocks.relief import log_uniform, smooth_noise
 from calibration.rocks.scenes import SIDE_PX, Backdrop, Scene, expose, gravel_scene, random_scenes
-from onboard.compiled import kernel
-from onboard.craters import foreshortening, sun_network
-from onboard.craters.candidates import Candidates
-from onboard.craters.network import Layer
-from onboard.craters.patches import CLUES, Pattern, build_pattern, describe, disc
-from onboard.craters.proposals import PROPOSAL
-from onboard.craters.shadows import Levels, Shadows
+from calibration.verifier.shadows import ShadowFinder
+from onboard.common.patches import build_pattern
+from onboard.common.proposals import PROPOSAL
+from onboard.common.weights import Weights
+from onboard.craters.patches import CLUES, disc
 from onboard.craters.specks import propose_specks
-from onboard.image import Image
+from onboard.craters.weights import ACROSS, ALONG, SUN_PATCH, SUN_WEIGHTS
 from onboard.memory import Memory
 
 _SCENES, _GRAVEL_SCENES, _REAL_PARTS, _UNLIT_PICTURES = 3000, 2000, 1200, 200
@@ -30,7 +28,7 @@ _STEPS = 45_000
 Picture = tuple[np.ndarray, float | None]  # and the Sun's azimuth, clockwise from up; None where it shows no relief
 
 
-def train(backdrops: Sequence[Backdrop], seed: int, effort: float) -> list[Layer]:
+def train(backdrops: Sequence[Backdrop], seed: int, effort: float) -> Weights:
     random = np.random.default_rng(seed)
     scenes = itertools.islice(random_scenes(backdrops, random), math.ceil(_SCENES * effort))
     return fit_network(harvest(pictures(scenes, backdrops, random, effort)), random, effort)
@@ -77,41 +75,28 @@ def harvest(pictures: Iterator[Picture]) -> Examples:
 
 
 def _examples(pixels: np.ndarray, sun_azimuth_deg: float | None) -> Examples:
-    (height, width), memory = pixels.shape, Memory()
-    image = Image(width, height, memory, None, None)
-    shadows = Shadows(image, 1, memory)
-    image.run(pixels)
-    shadows.run()
-    patches, field = np.zeros(_PATCHES_A_PICTURE, PROPOSAL), np.zeros((1, 1, foreshortening.ENTRY))
-    patches = patches[: Candidates(shadows, image.unexamined, memory).any_way(field, patches)]
-    specks = np.zeros(_SPECKS_A_PICTURE, PROPOSAL)
-    patches = np.concatenate([patches, specks[: propose_specks(shadows.levels, specks)]])
-    inputs = np.empty((len(patches), sun_network.WIDTHS[0]), np.int16)
-    pattern = build_pattern("harvest", *disc(inputs.shape[1], sun_network.REACH), memory)
-    _describe_all(shadows.levels, image.noise_dn, patches, pattern, inputs)
+    finder, specks = ShadowFinder(*pixels.shape[::-1]), np.zeros(_SPECKS_A_PICTURE, PROPOSAL)
+    finder.look_at(pixels)
+    specks = specks[: propose_specks(finder.shadows.levels, specks)]
+    patches = np.concatenate([finder.any_way(_PATCHES_A_PICTURE), specks])
+    inputs = finder.inputs(patches, build_pattern("harvest", *disc(*SUN_PATCH), Memory()), SUN_PATCH[0])
     parts = np.zeros((len(patches), 2), np.float32)
     if sun_azimuth_deg is not None:
         x, y = math.sin(math.radians(sun_azimuth_deg)), -math.cos(math.radians(sun_azimuth_deg))
         radii_px = np.hypot(patches["ax"], patches["ay"])
-        for part, axis in ((sun_network.ALONG, "a"), (sun_network.ACROSS, "b")):
+        for part, axis in ((ALONG, "a"), (ACROSS, "b")):
             parts[:, part] = (x * patches[f"{axis}x"] + y * patches[f"{axis}y"]) / radii_px
     return Examples(inputs, (1 + parts) / 2, np.ones_like(parts))
 
 
-@kernel
-def _describe_all(levels: Levels, noise_dn: float, patches: np.ndarray, pattern: Pattern, inputs: np.ndarray) -> None:
-    for i in range(len(patches)):
-        describe(levels, noise_dn, patches[i], pattern, inputs[i])
-
-
-def fit_network(examples: Examples, random: np.random.Generator, effort: float) -> list[Layer]:
-    layers = perceptron.untrained(sun_network.WIDTHS, random)
+def fit_network(examples: Examples, random: np.random.Generator, effort: float) -> Weights:
+    layers = perceptron.untrained(SUN_WEIGHTS.widths["sun"], random)
     perceptron.fit(layers, examples, max(round(_STEPS * effort), 10), random, logits=2, vary=_mirror_half, name="sun")
-    return perceptron.quantise(layers, 1.0, logits=2)
+    return {"sun": perceptron.quantise(layers, 1.0, logits=2)}
 
 
 def _mirror_half(batch: Examples) -> None:
     """Across a patch's first axis, which swaps its two halves."""
     rows, half = len(batch.inputs) // 2, (batch.inputs.shape[1] - CLUES) // 2
     batch.inputs[:rows, : 2 * half] = np.roll(batch.inputs[:rows, : 2 * half], half, axis=1)
-    batch.targets[:rows, sun_network.ACROSS] = 1 - batch.targets[:rows, sun_network.ACROSS]
+    batch.targets[:rows, ACROSS] = 1 - batch.targets[:rows, ACROSS]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.rocks import critic
+from onboard.rocks.weights import LOGIT, OUTPUTS, SHIFT_A
 
 _LEAST_LIT = 0.05  # of a rock; one wholly in shadow is neither asked for nor held against a network
 _SURE_PX = 3.5  # A smaller rock is much like a bump of the ground, and weighs less.
@@ -12,9 +12,9 @@ _MISS_COST = 1.5  # against a false rock, which only costs some ground
 
 def targets(proposals: np.ndarray, rocks: np.ndarray, slack: float) -> tuple[np.ndarray, np.ndarray]:
     """The outputs wanted and their weights. A rock must lie within `slack` times a tight tolerance of a proposal."""
-    wanted = np.zeros((len(proposals), critic.OUTPUTS), np.float32)
+    wanted = np.zeros((len(proposals), OUTPUTS), np.float32)
     weights = np.zeros_like(wanted)
-    weights[:, critic.LOGIT] = 1
+    weights[:, LOGIT] = 1
     if not len(rocks) or not len(proposals):
         return wanted, weights
     radius = np.hypot(proposals["ax"], proposals["ay"])
@@ -44,6 +44,6 @@ def targets(proposals: np.ndarray, rocks: np.ndarray, slack: float) -> tuple[np.
     is_fair = rock["score"] >= _LEAST_LIT
     worth = np.where(rock["diameter_px"] < _SURE_PX, _SMALL_WEIGHT, 1) * is_fair
     is_far = mismatch > 1.35  # A near miss is neither right nor wrong.
-    weights[:, critic.LOGIT] = np.where(is_rock, _MISS_COST * worth, is_far)
-    weights[:, critic.SHIFT_A :] = (is_rock * worth)[:, None] * (0.4, 0.4, 0.6, 0.15, 0.15, 0.15)
+    weights[:, LOGIT] = np.where(is_rock, _MISS_COST * worth, is_far)
+    weights[:, SHIFT_A:] = (is_rock * worth)[:, None] * (0.4, 0.4, 0.6, 0.15, 0.15, 0.15)
     return wanted, weights

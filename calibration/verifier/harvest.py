@@ -4,18 +4,17 @@ import numpy as np
 
 from calibration.perceptron import Examples
 from calibration.verifier.pictures import Picture
+from calibration.verifier.shadows import ShadowFinder
 from calibration.verifier.targets import Tolerance, targets
 from calibration.verifier.views import SIDE_PX
+from onboard.common.network import PatchNetwork
+from onboard.common.patches import build_pattern
+from onboard.common.proposals import PROPOSAL, grow, shift, stretch, turn
+from onboard.common.shortlist import build_shortlist, shortlist
 from onboard.compiled import kernel
 from onboard.craters import foreshortening
-from onboard.craters.candidates import Candidates
-from onboard.craters.critic import Critic, consult
-from onboard.craters.patches import Pattern, build_pattern, describe, disc
-from onboard.craters.proposals import PROPOSAL, SHEAR, STRETCH, SUNWARD_LOGIT, TURN, grow, shift, stretch, turn
-from onboard.craters.shadows import Levels, Shadows
-from onboard.craters.shortlist import build_shortlist, shortlist
-from onboard.craters.weights import PATCHES
-from onboard.image import Image
+from onboard.craters.patches import disc, run_pass
+from onboard.craters.weights import PATCHES, SHEAR, STRETCH, SUNWARD_LOGIT, TURN
 from onboard.memory import Memory
 
 _ROOM = 4000
@@ -26,17 +25,14 @@ _SUN_ERROR_RAD, _SHAPE_ERROR = 0.1, 0.03  # of the field, as the scout leaves it
 class Harvester:
     def __init__(self) -> None:
         memory = Memory()
-        self._image = Image(SIDE_PX, SIDE_PX, memory, None, None)
-        self._shadows = Shadows(self._image, 1, memory)
-        self._candidates = Candidates(self._shadows, self._image.unexamined, memory)
+        self._finder = ShadowFinder(SIDE_PX, SIDE_PX)
         self._field = np.zeros((SIDE_PX // foreshortening.CELL_PX,) * 2 + (foreshortening.ENTRY,))
         self._shortlist = build_shortlist("harvest", _ROOM, _ROOM, (SIDE_PX, SIDE_PX), memory)
         self._patterns = {name: build_pattern(name, *disc(*patch), memory) for name, patch in PATCHES.items()}
 
     def look_at(self, view: Picture, random: np.random.Generator) -> None:
         self._view = view
-        self._image.run(view.pixels)
-        self._shadows.run()
+        self._finder.look_at(view.pixels)
         believed = _unit_proposals(view.axes, 1)
         oblique = np.linalg.cond(view.axes) > 1.01
         _jitter(believed, random.normal(size=(1, 6)) * (0, 0, 0, *(2 * [oblique * 2 * _SHAPE_ERROR]), _SUN_ERROR_RAD))
@@ -46,12 +42,10 @@ class Harvester:
         foreshortening.turn_to_sun(self._field, 0.0, 1.0)
 
     def along_light(self) -> np.ndarray:
-        proposals = np.zeros(_ROOM, PROPOSAL)
-        return proposals[: self._candidates.along_light(self._field, proposals)[0]]
+        return self._finder.along_light(self._field, _ROOM)
 
     def any_way(self) -> np.ndarray:
-        proposals = np.zeros(_SEEDS, PROPOSAL)
-        return proposals[: self._candidates.any_way(self._field, proposals)]
+        return self._finder.any_way(_SEEDS)
 
     def near_craters(
         self, spread: float, shape_spread: float, least_px: float, random: np.random.Generator
@@ -67,11 +61,13 @@ class Harvester:
         return proposals
 
     def survivors(
-        self, critic: Critic, proposals: np.ndarray, least_logit: float, least_radius_px: float = 3.0
+        self, network: PatchNetwork, proposals: np.ndarray, least_logit: float, least_radius_px: float = 3.0
     ) -> np.ndarray:
-        image, proposals = self._image, proposals.copy()
-        consult(critic, self._shadows.levels, image.noise_dn, proposals, 1.0)
-        count, _ = shortlist(self._shortlist, proposals, least_logit, least_radius_px, image.hardware, image.unexamined)
+        finder, proposals = self._finder, proposals.copy()
+        run_pass(network, finder.shadows.levels, finder.image.noise_dn[0], proposals, 1.0)
+        count, _ = shortlist(
+            self._shortlist, proposals, least_logit, least_radius_px, finder.image.hardware, finder.unexamined
+        )
         return proposals[:count]
 
     def examples(self, name: str, proposals: np.ndarray, tolerance: Tolerance) -> Examples:
@@ -79,8 +75,7 @@ class Harvester:
         wanted, weights = targets(proposals, self._view, tolerance)
         weights[:, unused] = 0
         useful = weights.any(axis=1)
-        inputs = np.zeros((useful.sum(), PATCHES[name][0]), np.int16)
-        _describe_all(self._shadows.levels, self._image.noise_dn, proposals[useful], self._patterns[name], inputs)
+        inputs = self._finder.inputs(proposals[useful], self._patterns[name], PATCHES[name][0])
         return Examples(inputs, wanted[useful], weights[useful])
 
 
@@ -97,9 +92,3 @@ def _jitter(proposals: np.ndarray, errors: np.ndarray) -> None:
         shift(proposals[i], errors[i, 0], errors[i, 1])
         stretch(proposals[i], errors[i, 3], errors[i, 4])
         turn(proposals[i], errors[i, 5])
-
-
-@kernel
-def _describe_all(levels: Levels, noise_dn: float, proposals: np.ndarray, pattern: Pattern, inputs: np.ndarray) -> None:
-    for i in range(len(proposals)):
-        describe(levels, noise_dn, proposals[i], pattern, inputs[i])

@@ -8,11 +8,12 @@ from scipy.special import expit
 
 from calibration.perceptron import Examples
 from calibration.verifier.pictures import Picture
+from onboard.common.network import ONE
+from onboard.common.proposals import locate, radius_px
 from onboard.compiled import kernel
-from onboard.craters import proposals as said
-from onboard.craters.network import ONE
+from onboard.craters import weights as said
 from onboard.craters.patches import CLUES, CONTRAST_CLUE, SIZE_CLUE
-from onboard.craters.proposals import OUTPUTS, locate, radius_px
+from onboard.craters.weights import OUTPUTS
 
 
 class Tolerance(NamedTuple):

@@ -12,18 +12,18 @@ from calibration.verifier.pictures import Picture
 from calibration.verifier.renders import moulded_picture, rendered_picture
 from calibration.verifier.targets import Tolerance, temper
 from calibration.verifier.views import empty_picture, random_view
-from onboard.craters import proposals as said
-from onboard.craters.critic import Critic, build_critic
-from onboard.craters.patches import CLUES
-from onboard.craters.scout import LEAST_LOGITS
-from onboard.craters.verifier import INSPECTED_RADIUS_PX, SCREEN_LOGIT
-from onboard.craters.weights import PATCHES, Weights
+from onboard.common.network import OUTPUT_SCALE, PatchNetwork
+from onboard.common.weights import Weights
+from onboard.craters import weights as said
+from onboard.craters.patches import CLUES, build_crater_network
+from onboard.craters.tunables import FIRST_PASS_LOGIT, SCOUT_LOGITS, THIRD_PASS_RADIUS_PX
+from onboard.craters.weights import PATCHES
 from onboard.memory import Memory
 
-_HIDDEN = {"screen": (64, 32), "judge": (96, 64), "inspector": (96, 64), "scout": (96, 64)}
+_HIDDEN = {"first_pass": (64, 32), "second_pass": (96, 64), "third_pass": (96, 64), "scout": (96, 64)}
 _RENDERS, _VIEWS, _STEPS = 240, 2400, 30_000  # at an effort of 1
 _RENDERED_SHARE, _EMPTY_SHARE = 0.27, 0.02
-# The screen and the scout need only come close enough for the next look.
+# The first pass and the scout need only come close enough for the next look.
 _CLOSE, _EXACT = Tolerance(1.35, 1.6), Tolerance(0.95, 1.3)
 _ODD_OUTPUTS = [said.SHIFT_B, said.SHEAR, said.TURN]
 
@@ -31,10 +31,15 @@ _ODD_OUTPUTS = [said.SHIFT_B, said.SHEAR, said.TURN]
 def train(sets: Sequence[Sequence[Picture]], seed: int, effort: float) -> Weights:
     """Weights from some sets of labelled pictures, or from renders alone if there are none."""
     trainer = Trainer(make_views(sets, seed, effort), seed, effort)
-    screen = trainer.screen()
-    judge = trainer.judge(screen)
-    fitted = {"screen": screen, "judge": judge, "inspector": trainer.inspector(screen, judge), "scout": trainer.scout()}
-    return {name: perceptron.quantise(layers, said.OUTPUT_SCALE, said.LOGITS) for name, layers in fitted.items()}
+    first_pass = trainer.first_pass()
+    second_pass = trainer.second_pass(first_pass)
+    fitted = {
+        "first_pass": first_pass,
+        "second_pass": second_pass,
+        "third_pass": trainer.third_pass(first_pass, second_pass),
+        "scout": trainer.scout(),
+    }
+    return {name: perceptron.quantise(layers, OUTPUT_SCALE, said.LOGITS) for name, layers in fitted.items()}
 
 
 def make_views(sets: Sequence[Sequence[Picture]], seed: int, effort: float) -> list[Picture]:
@@ -59,24 +64,25 @@ class Trainer:
         self._random = np.random.default_rng([seed, 1])
         self._harvester = Harvester()
 
-    def screen(self) -> Perceptron:
-        layers = self._untrained("screen")
-        self._fit("screen", layers, self._gather("screen", 2, self._harvester.along_light, _CLOSE), 1.0)
+    def first_pass(self) -> Perceptron:
+        layers = self._untrained("first_pass")
+        self._fit("first_pass", layers, self._gather("first_pass", 2, self._harvester.along_light, _CLOSE), 1.0)
         return layers
 
-    def judge(self, screen: Perceptron) -> Perceptron:
-        layers, screened = self._untrained("judge"), self._screened(screen)
-        self._fit("judge", layers, self._gather("judge", 1, screened, _EXACT), 1.2)
+    def second_pass(self, first_pass: Perceptron) -> Perceptron:
+        layers, survivors = self._untrained("second_pass"), self._after_first_pass(first_pass)
+        self._fit("second_pass", layers, self._gather("second_pass", 1, survivors, _EXACT), 1.2)
         return layers
 
-    def inspector(self, screen: Perceptron, judge: Perceptron) -> Perceptron:
-        layers, screened, critic = self._untrained("inspector"), self._screened(screen), _critic("judge", judge)
+    def third_pass(self, first_pass: Perceptron, second_pass: Perceptron) -> Perceptron:
+        layers, survivors = self._untrained("third_pass"), self._after_first_pass(first_pass)
+        network = _patch_network("second_pass", second_pass)
 
-        def judged() -> np.ndarray:
-            survivors = self._harvester.survivors(critic, screened(), SCREEN_LOGIT, 0.9 * INSPECTED_RADIUS_PX)
-            return np.concatenate([survivors, self._harvester.near_craters(0.08, 0.0, 14, self._random)])
+        def after_second_pass() -> np.ndarray:
+            kept = self._harvester.survivors(network, survivors(), FIRST_PASS_LOGIT, 0.9 * THIRD_PASS_RADIUS_PX)
+            return np.concatenate([kept, self._harvester.near_craters(0.08, 0.0, 14, self._random)])
 
-        self._fit("inspector", layers, self._gather("inspector", 1, judged, _EXACT), 1.0)
+        self._fit("third_pass", layers, self._gather("third_pass", 1, after_second_pass, _EXACT), 1.0)
         return layers
 
     def scout(self) -> Perceptron:
@@ -87,22 +93,22 @@ class Trainer:
 
         first = self._gather("scout", 1, seeds, _CLOSE)
         self._fit("scout", layers, first, 0.3)
-        early = _critic("scout", layers)
+        early = _patch_network("scout", layers)
 
         def later_looks() -> np.ndarray:
             looks = [harvester.any_way()]
-            for least_logit in LEAST_LOGITS[:-1]:
+            for least_logit in SCOUT_LOGITS[:-1]:
                 looks.append(harvester.survivors(early, looks[-1], least_logit - 0.5))
             return np.concatenate(looks[1:])
 
         self._fit("scout", layers, perceptron.join([first, self._gather("scout", 1, later_looks, _CLOSE)]), 0.7)
         return layers
 
-    def _screened(self, screen: Perceptron) -> Callable[[], np.ndarray]:
-        harvester, critic = self._harvester, _critic("screen", screen)
+    def _after_first_pass(self, first_pass: Perceptron) -> Callable[[], np.ndarray]:
+        harvester, network = self._harvester, _patch_network("first_pass", first_pass)
 
         def propose() -> np.ndarray:
-            survivors = harvester.survivors(critic, harvester.along_light(), SCREEN_LOGIT - 0.5)
+            survivors = harvester.survivors(network, harvester.along_light(), FIRST_PASS_LOGIT - 0.5)
             return np.concatenate([survivors, harvester.near_craters(0.14, 0.0, 11, self._random)])
 
         return propose
@@ -127,8 +133,8 @@ class Trainer:
         )
 
 
-def _critic(name: str, layers: Perceptron) -> Critic:
-    return build_critic(name, perceptron.quantise(layers, said.OUTPUT_SCALE, said.LOGITS), Memory())
+def _patch_network(name: str, layers: Perceptron) -> PatchNetwork:
+    return build_crater_network(name, perceptron.quantise(layers, OUTPUT_SCALE, said.LOGITS), Memory())
 
 
 def _mirror_half(batch: Examples) -> None:

@@ -1,1 +1,1 @@
-"""Craters: the maximum-entropy split, candidates, the verifier, rims and the Sun's azimuth."""
+"""Three stages that run in turn and share scratch: shadows, the Sun's azimuth, and craters."""

@@ -1,43 +1,74 @@
 """Turns the frame's shadows into a bounded table of proposals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from onboard.common.proposals import PROPOSAL, grow
 from onboard.common.ranking import RANKS, order_by_rank
+from onboard.common.unexamined import CANDIDATE_MARGIN, mark_box
 from onboard.compiled import kernel
-from onboard.craters.pairing import PAIR, pair_along_light, pair_any_way, pair_centre, pair_radius_px, propose
-from onboard.craters.shadows import Shadows
-from onboard.craters.unexamined import CANDIDATE_MARGIN, mark_box
+from onboard.craters import tunables
+from onboard.craters.foreshortening import shape_proposal
+from onboard.craters.outputs import Shadows
+from onboard.craters.pairing import PAIR, pair_along_light, pair_any_way, pair_centre, pair_radius_px, place_between
+from onboard.craters.settings import CraterSettings
+from onboard.craters.sizes import candidate_room
+from onboard.image import Image
 from onboard.memory import Memory
 
 
-class Candidates:
-    def __init__(self, shadows: Shadows, unexamined: np.ndarray, memory: Memory) -> None:
-        self._shadows = shadows
-        self._unexamined = unexamined
-        self._pairs = memory.take("craters.pairs", shadows.capacity + 1, PAIR)
-        self._ranks = memory.take("craters.pair_ranks", len(self._pairs), np.int16)
-        self._order = memory.take("craters.pair_order", len(self._pairs), np.int32)
-        self._tally = memory.take("craters.pair_tally", RANKS, np.int32)
+class Candidates(NamedTuple):
+    """Scratch that the Sun stage and then the crater stage use. Nothing in it outlasts either."""
 
-    def along_light(self, field: np.ndarray, proposals: np.ndarray) -> tuple[int, bool]:
-        """Fill `proposals` from the field's Sun. Returns how many, and whether the faintest had to be left out."""
-        points, pairs, order = self._shadows.points, self._pairs, self._order
-        found = pair_along_light(self._shadows.levels, points, field, pairs, self._ranks)
-        order_by_rank(self._ranks, found, order, self._tally)
-        count = min(found, len(proposals))
-        _mark_unexamined(points, pairs, order[count:found], self._unexamined)
-        _in_frame_order(order[:count], self._ranks[:found])
-        propose(points, pairs, order[:count], field, True, proposals)
-        return count, found > count
+    pairs: np.ndarray
+    ranks: np.ndarray
+    order: np.ndarray
+    tally: np.ndarray
+    proposals: np.ndarray
 
-    def any_way(self, field: np.ndarray, proposals: np.ndarray) -> int:
-        """Fill `proposals` with the plainest pairs, whichever way they are lit."""
-        points = self._shadows.points
-        found = pair_any_way(self._shadows.levels, points, 0, 1, self._pairs, self._ranks)
-        order_by_rank(self._ranks, found, self._order, self._tally)
-        count = min(found, len(proposals))
-        propose(points, self._pairs, self._order[:count], field, False, proposals)
-        return count
+
+def build_candidates(settings: CraterSettings, image: Image, shadows: Shadows, memory: Memory) -> Candidates:
+    pairs = len(shadows.points) + 1
+    proposals = max(candidate_room(settings, image), tunables.POLLED_SHADOWS + tunables.POLLED_SPECKS)
+    return Candidates(
+        memory.take("craters.pairs", pairs, PAIR),
+        memory.take("craters.pair_ranks", pairs, np.int16),
+        memory.take("craters.pair_order", pairs, np.int32),
+        memory.take("craters.pair_tally", RANKS, np.int32),
+        memory.take("craters.proposals", proposals, PROPOSAL),
+    )
+
+
+@kernel
+def propose_along_light(
+    scratch: Candidates, shadows: Shadows, field: np.ndarray, proposals: np.ndarray, unexamined: np.ndarray
+) -> tuple[int, bool]:
+    """Fill `proposals` from the field's Sun. Returns how many, and whether the faintest had to be left out."""
+    points, pairs, order = shadows.points[: shadows.count[0]], scratch.pairs, scratch.order
+    found = pair_along_light(shadows.levels, points, field, pairs, scratch.ranks)
+    order_by_rank(scratch.ranks, found, order, scratch.tally)
+    count = min(found, len(proposals))
+    _mark_unexamined(points, pairs, order[count:found], unexamined)
+    _in_frame_order(order[:count], scratch.ranks[:found])
+    for n in range(count):
+        place_between(points, pairs[order[n]], proposals[n])
+        shape_proposal(field, proposals[n])
+        grow(proposals[n], pair_radius_px(points, pairs[order[n]]))
+    return count, found > count
+
+
+@kernel
+def propose_any_way(scratch: Candidates, shadows: Shadows, part: int, parts: int, proposals: np.ndarray) -> int:
+    """Fill `proposals` with the plainest pairs in one of `parts` equal shares of the shadows, however they are lit."""
+    points, pairs, order = shadows.points[: shadows.count[0]], scratch.pairs, scratch.order
+    found = pair_any_way(shadows.levels, points, part, parts, pairs, scratch.ranks)
+    order_by_rank(scratch.ranks, found, order, scratch.tally)
+    count = min(found, len(proposals))
+    for n in range(count):
+        place_between(points, pairs[order[n]], proposals[n])
+        grow(proposals[n], pair_radius_px(points, pairs[order[n]]))
+    return count
 
 
 @kernel

@@ -4,17 +4,14 @@ import math
 
 import numpy as np
 
+from onboard.common.proposals import probability, radius_px
 from onboard.compiled import kernel
+from onboard.craters import tunables
 from onboard.craters.foreshortening import cell_of, to_ground
-from onboard.craters.proposals import probability, radius_px
 
 TRIALS = 24
+_WEIGHT, _SUM_EAST, _SUM_NORTH = range(3)  # of the votes for a trial
 _EAST, _NORTH = np.sin(np.arange(TRIALS) * math.tau / TRIALS), np.cos(np.arange(TRIALS) * math.tau / TRIALS)
-_AGREEMENT = 0.8  # cosine between a crater's light and an azimuth that it supports
-_CHANCE_LEAD = 1.3  # in craters, which noise alone can give
-_DOUBT = 1.5  # craters' worth of evidence that counts for no azimuth at all
-_FULL_VOTE_RADIUS_PX = 6.0  # A smaller hollow looks much like a bump that is lit from the other side.
-_CHANCE_LOGIT = 2.0  # Blotchy noise has hollows that score this much.
 
 
 @kernel
@@ -25,18 +22,20 @@ def vote_craters(craters: np.ndarray, field: np.ndarray, votes: np.ndarray) -> t
     for p in craters:
         row, column = cell_of(field, p["x"], p["y"])
         east, north = to_ground(field[row, column], p["ax"], p["ay"])
-        size = min(radius_px(p) / _FULL_VOTE_RADIUS_PX, 1.2)
-        weight = (probability(p["logit"] - _CHANCE_LOGIT) * max(p["sunward"], 0.0) * size) ** 2
+        size = min(radius_px(p) / tunables.FULL_VOTE_RADIUS_PX, 1.2)
+        weight = (probability(p["logit"] - tunables.CHANCE_LOGIT) * max(p["sunward"], 0.0) * size) ** 2
         total += 0.0 if math.isnan(east) else weight
         for trial in range(TRIALS):
-            if east * _EAST[trial] + north * _NORTH[trial] > _AGREEMENT:
-                votes[trial, 0] += weight
-                votes[trial, 1] += weight * east
-                votes[trial, 2] += weight * north
+            if east * _EAST[trial] + north * _NORTH[trial] > tunables.VOTE_AGREEMENT:
+                votes[trial, _WEIGHT] += weight
+                votes[trial, _SUM_EAST] += weight * east
+                votes[trial, _SUM_NORTH] += weight * north
     best = 0
     for trial in range(TRIALS):
-        if votes[trial, 0] > votes[best, 0]:
+        if votes[trial, _WEIGHT] > votes[best, _WEIGHT]:
             best = trial
     # A rock mistaken for a crater votes for the opposite azimuth, so a vote there counts against.
-    lead = votes[best, 0] - votes[(best + TRIALS // 2) % TRIALS, 0]
-    return math.atan2(votes[best, 1], votes[best, 2]), (lead - _CHANCE_LEAD) / (total + _DOUBT)
+    lead = votes[best, _WEIGHT] - votes[(best + TRIALS // 2) % TRIALS, _WEIGHT]
+    return math.atan2(votes[best, _SUM_EAST], votes[best, _SUM_NORTH]), (lead - tunables.VOTE_CHANCE_LEAD) / (
+        total + tunables.VOTE_DOUBT
+    )

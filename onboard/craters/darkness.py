@@ -2,17 +2,14 @@
 
 import numpy as np
 
+from onboard.common.proposals import Proposal
 from onboard.compiled import i64, inlined, kernel
-from onboard.craters.proposals import Proposal
-
-_BRIGHT_SHARE = 0.02  # of the pixels, which are taken to be sunlit
-_DIMMEST_SHARE, _DIMMEST_DN = 0.2, 30  # A lit wall must pass this share of their brightness, or else this level.
-_WALL_RADII = (0.3, 0.6, 0.9)
+from onboard.craters import tunables
 
 
 @kernel
 def doubt_the_unlit(pixels: np.ndarray, histogram: np.ndarray, proposals: np.ndarray) -> None:
-    dimmest_dn = min(_DIMMEST_SHARE * _bright_dn(histogram), _DIMMEST_DN)
+    dimmest_dn = min(tunables.DIMMEST_SHARE * _bright_dn(histogram), tunables.DIMMEST_DN)
     for p in proposals:
         if not _has_lit_wall(pixels, p, dimmest_dn):
             p["logit"] = -np.inf
@@ -20,7 +17,7 @@ def doubt_the_unlit(pixels: np.ndarray, histogram: np.ndarray, proposals: np.nda
 
 @inlined
 def _bright_dn(histogram: np.ndarray) -> int:
-    left = _BRIGHT_SHARE * histogram.sum()
+    left = tunables.BRIGHT_SHARE * histogram.sum()
     for grey in range(len(histogram) - 1, 0, -1):
         left -= histogram[grey]
         if left < 0:
@@ -31,7 +28,7 @@ def _bright_dn(histogram: np.ndarray) -> int:
 @inlined
 def _has_lit_wall(pixels: np.ndarray, p: Proposal, dimmest_dn: float) -> bool:
     height, width = pixels.shape
-    for radii in _WALL_RADII:
+    for radii in tunables.WALL_RADII:
         x, y = i64(p["x"] - radii * p["ax"] + 0.5), i64(p["y"] - radii * p["ay"] + 0.5)
         if pixels[min(max(y, 0), height - 1), min(max(x, 0), width - 1)] >= dimmest_dn:
             return True

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from onboard.common.proposals import Proposal, probability, radius_px
 from onboard.common.solve import add_equation, solve
 from onboard.compiled import i64, inlined, kernel
-from onboard.craters.proposals import Proposal, probability, radius_px
+from onboard.craters import tunables
 from onboard.geometry import View, ground_axes
 
 CELL_PX = 32
@@ -18,14 +19,6 @@ CELL_PX = 32
 # one across; the unit image vector to the Sun, and its angle in turns. NaN in the sky.
 ENTRY = 11
 X_EAST, Y_EAST, X_NORTH, Y_NORTH, AX, AY, BX, BY, X_TO_SUN, Y_TO_SUN, SUN_TURNS = range(ENTRY)
-
-_FLATTEST = 0.15  # axis ratio
-_FIT_ROUNDS = 3
-_OUTLIER = 0.15  # in flattening, which is 1 - axis ratio
-_LEVEL_PRIOR, _TREND_PRIOR = 1.0, 0.15  # in craters' worth of evidence that the view is straight down
-_NOTICED = 0.12  # Real craters are not quite round, so less flattening than this is not put down to the view.
-_ROUNDING = 0.25  # Blur and the scout's own doubt make craters look rounder, by this much on renders.
-_PLAINLY_ROUND, _PLENTY = 0.04, 40  # mean flattening after one look, and craters' worth of evidence for it
 
 
 @kernel
@@ -43,7 +36,7 @@ def from_view(view: View, field: np.ndarray) -> None:
 def _store_axes(entry: np.ndarray, xe: float, ye: float, xn: float, yn: float) -> None:
     area = abs(xe * yn - ye * xn)
     # Towards the horizon craters become lines, and there is nothing left to recognise.
-    scale = 1 / math.sqrt(area) if area > _FLATTEST / 2 * (xe * xe + ye * ye + xn * xn + yn * yn) else math.nan
+    scale = 1 / math.sqrt(area) if area > tunables.FLATTEST / 2 * (xe * xe + ye * ye + xn * xn + yn * yn) else math.nan
     entry[X_EAST], entry[Y_EAST], entry[X_NORTH], entry[Y_NORTH] = xe * scale, ye * scale, xn * scale, yn * scale
 
 
@@ -64,7 +57,7 @@ def is_straight_down(craters: np.ndarray) -> bool:
     for p in craters:
         (c, s), weight = _flattening(p), probability(p["logit"])
         total, cosines, sines = total + weight, cosines + weight * c, sines + weight * s
-    return total >= _PLENTY and math.hypot(cosines, sines) < _PLAINLY_ROUND * total
+    return total >= tunables.PLENTY_OF_CRATERS and math.hypot(cosines, sines) < tunables.PLAINLY_ROUND * total
 
 
 @kernel
@@ -73,7 +66,7 @@ def from_craters(craters: np.ndarray, field: np.ndarray, systems: np.ndarray, pl
     half_x, half_y = field.shape[1] * CELL_PX / 2, field.shape[0] * CELL_PX / 2
     reach = max(half_x, half_y)
     terms = planes[2]
-    for attempt in range(_FIT_ROUNDS):
+    for attempt in range(tunables.FIELD_FIT_ROUNDS):
         systems[:] = 0.0
         for p in craters:
             terms[0], terms[1], terms[2] = 1.0, (p["x"] - half_x) / reach, (p["y"] - half_y) / reach
@@ -81,13 +74,13 @@ def from_craters(craters: np.ndarray, field: np.ndarray, systems: np.ndarray, pl
             weight = probability(p["logit"]) ** 2 * min(radius_px(p) / 8, 1.0)
             if attempt:
                 miss = (c - _at(planes[0], terms[1], terms[2])) ** 2 + (s - _at(planes[1], terms[1], terms[2])) ** 2
-                weight /= 1 + miss / _OUTLIER**2
+                weight /= 1 + miss / tunables.OUTLIER_FLATTENING**2
             add_equation(systems[0], terms, c, weight)
             add_equation(systems[1], terms, s, weight)
         for part in range(2):
-            systems[part, 0, 0] += _LEVEL_PRIOR
-            systems[part, 1, 1] += _TREND_PRIOR
-            systems[part, 2, 2] += _TREND_PRIOR
+            systems[part, 0, 0] += tunables.LEVEL_PRIOR
+            systems[part, 1, 1] += tunables.TREND_PRIOR
+            systems[part, 2, 2] += tunables.TREND_PRIOR
             solve(systems[part], planes[part])
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):
@@ -103,8 +96,8 @@ def _at(plane: np.ndarray, u: float, v: float) -> float:
 @inlined
 def _store_flattening(entry: np.ndarray, c: float, s: float) -> None:
     amount = math.sqrt(c * c + s * s) + 1e-12
-    seen = 1 - min(amount, max(2 * (amount - _NOTICED), 0.0))
-    ratio = max(seen * (1 - _ROUNDING * (1 - seen)), _FLATTEST)
+    seen = 1 - min(amount, max(2 * (amount - tunables.NOTICED_FLATTENING), 0.0))
+    ratio = max(seen * (1 - tunables.ROUNDING * (1 - seen)), tunables.FLATTEST)
     mean, half = (1 + ratio) / 2, (1 - ratio) / (2 * amount)
     _store_axes(entry, mean + half * c, half * s, -half * s, -(mean - half * c))
 
@@ -147,3 +140,23 @@ def shape_proposal(field: np.ndarray, p: Proposal) -> None:
     e = field[row, column]
     if not math.isnan(e[AX]):
         p["ax"], p["ay"], p["bx"], p["by"] = e[AX], e[AY], e[BX], e[BY]
+
+
+@inlined
+def azimuth_of(view: View, field: np.ndarray) -> float:
+    """The view's Sun, clockwise from the field's north. Without an attitude it is a direction at the image's centre."""
+    east, north = view["sun_east"], view["sun_north"]
+    if not view["has_attitude"]:
+        east, north = to_ground(field[field.shape[0] // 2, field.shape[1] // 2], east, -north)
+    return math.atan2(east, north)
+
+
+@kernel
+def set_azimuth(field: np.ndarray, azimuth_rad: float, view: View) -> None:
+    """The reverse of `azimuth_of`."""
+    if not view["has_attitude"]:
+        centre = field[field.shape[0] // 2, field.shape[1] // 2]
+        dx, dy = to_image(centre, math.sin(azimuth_rad), math.cos(azimuth_rad))
+        azimuth_rad = math.atan2(dx, -dy)
+    azimuth_rad = math.radians(math.degrees(azimuth_rad) % 360)  # rounded as the same azimuth would be if given
+    view["sun_east"], view["sun_north"], view["has_sun_azimuth"] = math.sin(azimuth_rad), math.cos(azimuth_rad), True

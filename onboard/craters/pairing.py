@@ -1,17 +1,20 @@
 """Pairs each shadow with the highlight beside it: a crater's up-Sun wall is dark and its down-Sun wall is lit."""
 
 import math
+from typing import NewType
 
 import numpy as np
 
+from onboard.common.proposals import Proposal
+from onboard.common.pyramid import is_hardware
 from onboard.compiled import i64, inlined, kernel, u64
-from onboard.craters.foreshortening import CELL_PX, SUN_TURNS, shape_proposal
-from onboard.craters.proposals import grow
-from onboard.craters.shadows import Levels
-from onboard.image import is_hardware
+from onboard.craters import tunables
+from onboard.craters.foreshortening import CELL_PX, SUN_TURNS
+from onboard.craters.outputs import LAST_GROUND, Levels
 
 # From a shadow's deepest point to its highlight, in the pixels of the shadow's level.
 PAIR = np.dtype([("shadow", "i4"), ("dx", "i1"), ("dy", "i1")])
+Pair = NewType("Pair", np.void)
 _BEARINGS = 128
 _FAN = [(reach_px, turn_rad) for reach_px in (2.0, 3.2, 4.6) for turn_rad in (0.0, -0.45, 0.45)]
 _RING = [(reach_px, hour * math.pi / 6) for reach_px in (2.2, 3.8) for hour in range(12)]
@@ -25,11 +28,6 @@ def _offsets(places: list[tuple[float, float]], bearing_rad: float) -> list[tupl
 # Where to look for the highlight: down-Sun for each bearing of the Sun, and all around.
 _DOWN_SUN = np.array([_offsets(_FAN, math.pi + k * math.tau / _BEARINGS) for k in range(_BEARINGS)], np.int8)
 _AROUND = np.array(_offsets(_RING, 0.0), np.int8)
-_DEEP = 40
-_LEAST_RANK = (
-    160  # contrast, of the flattened 255, plus the bonus. Much less finds 1 % more craters for 40 % more work.
-)
-_LEVEL_BONUS = 12  # Coarse levels hold few pairs and the largest craters, so a full table keeps theirs first.
 
 
 @inlined
@@ -60,7 +58,7 @@ def pair_any_way(
     count = 0
     for i in range(first, len(shadows), stride):
         x, y, level = i64(shadows[i]["x"]), i64(shadows[i]["y"]), i64(shadows[i]["level"])
-        if shadows[i]["grey"] <= _DEEP and not is_hardware(levels.hardware, x << level, y << level):
+        if shadows[i]["grey"] <= tunables.DEEP_GREY and not is_hardware(levels.hardware, x << level, y << level):
             count += _pair(levels, shadows, i, _AROUND, pairs, ranks, count)
     return count
 
@@ -82,34 +80,27 @@ def _pair(
     highlight, k = best >> 8, 255 - (best & 255)
     pairs[at]["shadow"], pairs[at]["dx"], pairs[at]["dy"] = i, offsets[k, 0], offsets[k, 1]
     contrast = highlight - i64(shadows[i]["grey"])
-    ranks[at] = max(contrast, 0) + _LEVEL_BONUS * level
-    return (highlight > levels.thresholds[level, 1]) & (ranks[at] >= _LEAST_RANK)
+    ranks[at] = max(contrast, 0) + tunables.LEVEL_BONUS * level
+    return (highlight > levels.thresholds[level, LAST_GROUND]) & (ranks[at] >= tunables.LEAST_PAIR_RANK)
 
 
 @inlined
-def pair_centre(shadows: np.ndarray, pair: np.void) -> tuple[float, float]:
+def pair_centre(shadows: np.ndarray, pair: Pair) -> tuple[float, float]:
     shadow = shadows[pair["shadow"]]
     level = i64(shadow["level"])
     return _frame_px(shadow["x"] + pair["dx"] / 2, level), _frame_px(shadow["y"] + pair["dy"] / 2, level)
 
 
 @inlined
-def pair_radius_px(shadows: np.ndarray, pair: np.void) -> float:
+def pair_radius_px(shadows: np.ndarray, pair: Pair) -> float:
     apart = math.sqrt(float(pair["dx"]) ** 2 + float(pair["dy"]) ** 2)
     return (1.5 + 0.6 * apart) * (1 << i64(shadows[pair["shadow"]]["level"]))
 
 
-@kernel
-def propose(
-    shadows: np.ndarray, pairs: np.ndarray, chosen: np.ndarray, field: np.ndarray, lit: bool, proposals: np.ndarray
-) -> None:
-    """A proposal between each chosen pair: turned to the field's Sun if `lit`, else round and lit as the pair is."""
-    for n in range(len(chosen)):
-        pair, p = pairs[chosen[n]], proposals[n]
-        p["x"], p["y"] = pair_centre(shadows, pair)
-        dx, dy = float(pair["dx"]), float(pair["dy"])
-        apart = math.sqrt(dx * dx + dy * dy)
-        p["ax"], p["ay"], p["bx"], p["by"], p["logit"] = -dx / apart, -dy / apart, dy / apart, -dx / apart, 0.0
-        if lit:
-            shape_proposal(field, p)
-        grow(p, pair_radius_px(shadows, pair))
+@inlined
+def place_between(shadows: np.ndarray, pair: Pair, p: Proposal) -> None:
+    """Make `p` a circle of unit radius between a shadow and its highlight, lit as they are."""
+    p["x"], p["y"] = pair_centre(shadows, pair)
+    dx, dy = float(pair["dx"]), float(pair["dy"])
+    apart = math.sqrt(dx * dx + dy * dy)
+    p["ax"], p["ay"], p["bx"], p["by"], p["logit"] = -dx / apart, -dy / apart, dy / apart, -dx / apart, 0.0

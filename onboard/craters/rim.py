@@ -9,22 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.patches import Pattern, build_pattern, patch_level, sample
+from onboard.common.proposals import Proposal, grow, radius_px, shift, stretch
 from onboard.common.solve import solve
 from onboard.compiled import i32, inlined, kernel, u64
-from onboard.craters.patches import Pattern, build_pattern, level_for, sample
-from onboard.craters.proposals import Proposal, grow, radius_px, shift, stretch
-from onboard.craters.shadows import Levels
+from onboard.craters import tunables
+from onboard.craters.outputs import Levels
 from onboard.memory import Memory
 
 _BEARINGS = np.radians([side + offset for side in (0, 180) for offset in range(-63, 64, 18)])
 _STEPS, _FIRST_RADIUS, _STEP = 16, 0.625, 0.05  # along each bearing, in radii
-SMALLEST_RIM_RADIUS_PX = 6.0
 # A small change of ellipse moves the rim along a bearing t by a sum of these: size, centre, and shape.
+_SIZE, _ALONG, _ACROSS, _STRETCH, _SHEAR = range(5)
 _HARMONICS = np.array([(1, math.cos(t), math.sin(t), math.cos(2 * t), math.sin(2 * t)) for t in _BEARINGS])
-_PRIOR = np.array([0.05, 0.05, 0.1, 0.5, 0.5])  # in rim points' worth of evidence for the verifier's ellipse
-_OUTLIER = 0.06  # radii
-_TRUSTED, _TRUSTED_PX = 0.035, 0.15  # At this residual, in radii plus pixels, the rim and the verifier count alike.
-_SIGNS = np.sign(_HARMONICS[:, 1]).astype(np.int32)
+_PRIOR = np.array(tunables.RIM_PRIOR)
+_SIGNS = np.sign(_HARMONICS[:, _ALONG]).astype(np.int32)
 
 
 def _as_sums(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
@@ -70,17 +69,17 @@ def build_rim_fitter(memory: Memory) -> RimFitter:
 def fit_rim(fitter: RimFitter, levels: Levels, p: Proposal) -> float:
     """Move `p` onto the rim, as far as the rim is plain. Returns the RMS residual in pixels, or NaN with no fit."""
     radius = radius_px(p)
-    if radius < SMALLEST_RIM_RADIUS_PX:
+    if radius < tunables.SMALLEST_RIM_RADIUS_PX:
         return math.nan
-    sample(levels.pyramid, levels.layout, level_for(radius * _STEP, len(levels.layout)), p, fitter.pattern)
+    sample(levels.pyramid, levels.layout, patch_level(radius * _STEP, len(levels.layout)), p, fitter.pattern)
     if not _find_points(fitter.pattern.samples, 2 if radius * _STEP < 0.6 else 1, fitter):
         return math.nan
     residual = _fit_robustly(fitter)
-    trust = 1 / (1 + (residual / (_TRUSTED + _TRUSTED_PX / radius)) ** 4)
+    trust = 1 / (1 + (residual / (tunables.TRUSTED_RADII + tunables.TRUSTED_PX / radius)) ** 4)
     change = fitter.change
-    shift(p, trust * change[1], trust * change[2])
-    stretch(p, trust * change[3], trust * change[4])
-    grow(p, 1 + min(max(trust * change[0], -0.5), 0.5))
+    shift(p, trust * change[_ALONG], trust * change[_ACROSS])
+    stretch(p, trust * change[_STRETCH], trust * change[_SHEAR])
+    grow(p, 1 + min(max(trust * change[_SIZE], -0.5), 0.5))
     return residual * radius
 
 
@@ -135,7 +134,7 @@ def _fit_robustly(fitter: RimFitter) -> float:
     weights, misses = fitter.weights, fitter.misses
     _fit(fitter, weights)
     for i in range(len(_BEARINGS)):
-        misses[i] = weights[i] / (1 + (misses[i] * (1 / _OUTLIER)) ** 2)
+        misses[i] = weights[i] / (1 + (misses[i] * (1 / tunables.RIM_OUTLIER_RADII)) ** 2)
     _fit(fitter, misses)
     squares = total = 0.0
     for i in range(len(_BEARINGS)):

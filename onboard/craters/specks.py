@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from onboard.common.grid import level_grid
 from onboard.compiled import i64, inlined, kernel
-from onboard.craters.shadows import Levels, level_of
+from onboard.craters import tunables
+from onboard.craters.outputs import Levels
 
 _BLOCK_PX = 8  # Each block gives its darkest pixel.
 _MARGIN_PX = 4
@@ -16,7 +18,6 @@ _RING = np.array(
         for hour in range(12)
     ]
 )
-_LEAST_DN = 12  # of the highlight over the shadow
 
 
 @inlined
@@ -30,7 +31,7 @@ def _darkest(pixels: np.ndarray, left: int, top: int) -> tuple[int, int]:
 @kernel
 def propose_specks(levels: Levels, patches: np.ndarray) -> int:
     """Write a patch between each block's shadow and its brightest neighbour. Returns how many."""
-    pixels = level_of(levels.pyramid, levels.layout, 0)
+    pixels = level_grid(levels.pyramid, levels.layout, 0)
     height, width = pixels.shape[0] - 2 * _MARGIN_PX, pixels.shape[1] - 2 * _MARGIN_PX
     pitch, count = max(math.ceil(math.sqrt(height * width / len(patches))), _BLOCK_PX), 0
     for row in range(height // pitch):
@@ -40,7 +41,7 @@ def propose_specks(levels: Levels, patches: np.ndarray) -> int:
             for offset in _RING:
                 if pixels[y + offset[1], x + offset[0]] > highlight:
                     highlight, dx, dy = i64(pixels[y + offset[1], x + offset[0]]), offset[0], offset[1]
-            if highlight - i64(pixels[y, x]) > _LEAST_DN:
+            if highlight - i64(pixels[y, x]) > tunables.LEAST_SPECK_DN:
                 p, size = patches[count], 1.5 / math.hypot(dx, dy) + 0.6
                 p["x"], p["y"] = x + dx / 2, y + dy / 2
                 p["ax"], p["ay"], p["bx"], p["by"] = -dx * size, -dy * size, dy * size, -dx * size

@@ -1,127 +1,68 @@
-"""The crater stage: shadows, then the view and the Sun where they are not given, then the craters themselves."""
+"""The crater stage by the default method: candidates along the light, the cascade, then rims."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from onboard.craters import foreshortening, weights
-from onboard.craters.candidates import Candidates
-from onboard.craters.outputs import CRATER, CraterStatus
-from onboard.craters.paper.detector import PaperDetector
-from onboard.craters.scout import Scout
+from onboard.common.patches import Pattern
+from onboard.common.proposals import ellipse, probability, radius_px
+from onboard.common.weights import Weights
+from onboard.compiled import kernel
+from onboard.craters import tunables
+from onboard.craters.candidates import Candidates, propose_along_light
+from onboard.craters.cascade import Cascade, build_cascade, run_cascade
+from onboard.craters.foreshortening import set_azimuth
+from onboard.craters.outputs import Craters, Levels, Shadows, Sunlight
+from onboard.craters.rim import RimFitter, build_rim_fitter, fit_rim
 from onboard.craters.settings import CraterSettings
-from onboard.craters.shadows import Shadows
-from onboard.craters.sun import SunTracker
-from onboard.craters.sun_check import build_sun_check, check_sun, forget_claim
-from onboard.craters.sun_poll import build_sun_poll
-from onboard.craters.verifier import Verifier
-from onboard.geometry import View
+from onboard.craters.sizes import candidate_room
+from onboard.craters.sun_shading import build_rings, refine_sun
+from onboard.craters.table import CANDIDATES_FULL, build_output, start_output, write_crater
 from onboard.image import Image
 from onboard.memory import Memory
-from onboard.viewpoint import set_sun_azimuth
-
-_SMALLEST_TABLE_MEGAPIXELS = 0.05
-_LEVEL_0_DIAMETER_PX = 4  # Each level finds craters from four of its pixels across.
 
 
-class CraterStage:
-    """Its outputs are `found`, `sun_confidence` for an estimated Sun, and `sun_disputed` for a given one."""
+class CraterMemory(NamedTuple):
+    scratch: Candidates
+    room: int  # for candidates
+    cascade: Cascade
+    rings: Pattern
+    rims: RimFitter
 
-    def __init__(
-        self, settings: CraterSettings, image: Image, view: View, memory: Memory, verifier: bytes | None
-    ) -> None:
-        networks = weights.decode(weights.shipped() if verifier is None else verifier)
-        height, width = image.pixels.shape
-        megapixels = max(width * height / 1e6, _SMALLEST_TABLE_MEGAPIXELS)
-        finest_level = int(math.log2(settings.min_diameter_px / _LEVEL_0_DIAMETER_PX))
-        room = max(round(settings.candidates_per_megapixel * megapixels * 4.0 ** (1 - finest_level)), 32)
-        cells = (-(-height // foreshortening.CELL_PX), -(-width // foreshortening.CELL_PX))
 
-        self._image, self._view = image, view
-        self.shadows = Shadows(image, finest_level, memory)
-        self._candidates = Candidates(self.shadows, image.unexamined, memory)
-        self._scout = Scout(networks["scout"], image, memory)
-        self._field = memory.take("craters.field", (*cells, foreshortening.ENTRY), np.float64)
-        self._centre = self._field[cells[0] // 2, cells[1] // 2]
-        self._fit = memory.take("craters.fit", (2, 3, 4), np.float64), memory.take("craters.planes", (3, 3), np.float64)
-        poll = build_sun_poll(self.shadows, memory)
-        self._sun, self._sun_check = SunTracker(poll, memory), build_sun_check(poll, memory)
-        self._sun_is_from_north = False
-        self._detector = (
-            PaperDetector(settings, image, room, memory)
-            if settings.method == "paper"
-            else Verifier(settings, networks, image, room, memory)
-        )
-        self._table = memory.take("craters.table", math.ceil(settings.craters_per_megapixel * megapixels), CRATER)
-        self.found = self._table[:0]
-        self.sun_confidence: float | None = None
-        self.sun_disputed = False
+def build_craters(
+    settings: CraterSettings, weights: Weights, image: Image, scratch: Candidates, memory: Memory
+) -> tuple[CraterMemory, Craters]:
+    room = candidate_room(settings, image)
+    cascade = build_cascade(settings, weights, image, room, memory)
+    own = CraterMemory(scratch, room, cascade, build_rings(memory), build_rim_fitter(memory))
+    return own, build_output(settings, image, memory)
 
-        # A blank frame shows no Sun, so the pipeline's rehearsal would miss these.
-        foreshortening.from_view(view, self._field)
-        foreshortening.to_image(self._centre, *foreshortening.to_ground(self._centre, 0.0, 1.0))
-        self._sun.refine(self.shadows.levels, self._detector.accepted)
-        self._sun.is_borne_out(self._scout.craters, self._field)
 
-    def run(self) -> CraterStatus:
-        view, levels = self._view, self.shadows.levels
-        if self.sun_disputed:
-            self._sun.reset()  # A disputed azimuth is not carried into a frame that comes without one.
-        self.found, self.sun_confidence, self.sun_disputed = self._table[:0], None, False
-        self.shadows.run()
-        status = self._find_view_and_sun()
-        if self._sun.azimuth_rad is None:
-            return status
+@kernel
+def run_craters(own: CraterMemory, image: Image, shadows: Shadows, light: Sunlight, out: Craters) -> None:
+    start_output(light, out)
+    sun, cascade, proposals = out.sun[0], own.cascade, own.scratch.proposals[: own.room]
+    if math.isnan(sun["azimuth_rad"]):
+        return
+    count, dropped_pairs = propose_along_light(own.scratch, shadows, light.field, proposals, out.unexamined)
+    count, dropped_proposals = run_cascade(cascade, image, shadows.levels, light, proposals, count, out.unexamined)
+    if dropped_pairs or dropped_proposals:
+        out.status[0] |= CANDIDATES_FULL
+    if sun["is_estimated"]:
+        refine_sun(own.rings, shadows.levels, proposals[:count], sun)
+        set_azimuth(light.field, sun["azimuth_rad"], out.views[0])
+    _report(own.rims, shadows.levels, proposals[:count], cascade.most_refined, cascade.least_radius_px, out)
 
-        foreshortening.turn_to_sun(self._field, math.sin(self._sun.azimuth_rad), math.cos(self._sun.azimuth_rad))
-        status |= self._detector.run(self._candidates, levels, self._field, self._scout.craters)
-        if not view["has_sun_azimuth"]:
-            self._sun.refine(levels, self._detector.accepted)
-            self._publish_sun(self._sun.azimuth_rad)
-        count, full = self._detector.report(levels, self._table)
-        self.found = self._table[:count]
-        return status | CraterStatus.CRATERS_FULL if full else status
 
-    def reset(self) -> None:
-        self._sun.reset()
-        forget_claim(self._sun_check)
-        self.sun_disputed = False
-
-    def _find_view_and_sun(self) -> CraterStatus:
-        view, field, scout, sun = self._view, self._field, self._scout, self._sun
-        has_attitude, has_sun = bool(view["has_attitude"]), bool(view["has_sun_azimuth"])
-        if has_attitude != self._sun_is_from_north:
-            self._sun_is_from_north = has_attitude
-            self.reset()
-        if has_attitude and has_sun:
-            scout.forget()
-        else:
-            scout.run(self._candidates, self.shadows.levels, field, seeks_sun=not has_sun)
-        if has_attitude:
-            foreshortening.from_view(view, field)
-        else:
-            foreshortening.from_craters(scout.craters, field, *self._fit)
-
-        shadows, noise_dn = self.shadows, self._image.noise_dn
-        if has_sun:
-            east, north = float(view["sun_east"]), float(view["sun_north"])
-            if not has_attitude:  # Then the azimuth is a direction on the image, at its centre.
-                east, north = foreshortening.to_ground(self._centre, east, -north)
-            sun.accept(azimuth_rad := math.atan2(east, north))
-            if check_sun(self._sun_check, shadows.levels, noise_dn, shadows.points, field, azimuth_rad):
-                # Foreshortened grain can fool the poll, so plain craters have the last word.
-                scout.run(self._candidates, shadows.levels, field, seeks_sun=True)
-                self.sun_disputed = not sun.is_borne_out(scout.craters, field)
-            return CraterStatus.SUN_DISAGREES if self.sun_disputed else CraterStatus(0)
-        if sun.estimate(shadows.levels, noise_dn, shadows.points, scout.craters, field):
-            return CraterStatus.SUN_ESTIMATED
-        if sun.azimuth_rad is None:
-            return CraterStatus.NO_SUN_AZIMUTH
-        return CraterStatus.SUN_ESTIMATED | CraterStatus.SUN_CARRIED
-
-    def _publish_sun(self, azimuth_rad: float) -> None:
-        if not self._sun_is_from_north:
-            dx, dy = foreshortening.to_image(self._centre, math.sin(azimuth_rad), math.cos(azimuth_rad))
-            azimuth_rad = math.atan2(dx, -dy)
-        set_sun_azimuth(self._view, math.degrees(azimuth_rad))
-        self.sun_confidence = self._sun.confidence
+@kernel
+def _report(
+    rims: RimFitter, levels: Levels, accepted: np.ndarray, rims_left: int, least_radius_px: float, out: Craters
+) -> None:
+    for p in accepted:
+        residual_px = fit_rim(rims, levels, p) if rims_left > 0 and out.count[0] < len(out.table) else math.nan
+        rims_left -= radius_px(p) >= tunables.SMALLEST_RIM_RADIUS_PX
+        if radius_px(p) >= least_radius_px:
+            major, minor, angle_rad = ellipse(p)
+            write_crater((p["x"], p["y"], major, minor, angle_rad), probability(p["logit"]), residual_px, out)

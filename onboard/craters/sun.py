@@ -1,113 +1,160 @@
-"""The Sun's azimuth, estimated from the image. Azimuths here are radians clockwise from the field's north."""
+"""The Sun stage: the view's foreshortening, and the Sun's azimuth, checked if it is given and else estimated.
+
+Azimuths here are radians clockwise from the field's north. An estimate is held from frame to frame, and a frame that
+plainly says otherwise replaces it at once.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.proposals import PROPOSAL
+from onboard.common.weights import Weights
 from onboard.compiled import i64, inlined, kernel
+from onboard.craters import foreshortening, tunables
+from onboard.craters.candidates import Candidates
 from onboard.craters.crater_vote import TRIALS, vote_craters
-from onboard.craters.patches import Pattern, build_pattern, level_for, sample
-from onboard.craters.proposals import probability, radius_px
-from onboard.craters.shadows import Levels
-from onboard.craters.sun_poll import SunPoll, confidence, count_votes, poll_specks
+from onboard.craters.outputs import SUN, CraterStatus, Shadows, Sunlight, SunRecord
+from onboard.craters.scout import Scout, build_scout, scout_craters
+from onboard.craters.sun_check import CLAIM, check_sun
+from onboard.craters.sun_poll import SunPoll, build_sun_poll, confidence, count_votes, poll_specks
+from onboard.geometry import VIEW
+from onboard.image import Image
 from onboard.memory import Memory
 
-_LEAST_CONFIDENCE = 0.25
-# Rubble passes for craters lit from behind, so the poll must lean the craters' way, unless they are sure.
-_SAME_SIDE_RAD = math.radians(60)
-_PLAIN_CRATERS, _SURE_CRATERS = 0.6, 0.8  # their confidence, to outvote the specks, and the plain shadows
-_SAME_SUN_RAD = math.radians(20)
-_FADING = 0.96  # of a carried azimuth's confidence, each frame that cannot confirm it
-_MEMORY = 0.7  # of the evidence behind it, each frame; a turning camera moves the Sun
-_SHADED_CRATERS = 300
-_RING_SPACING = 0.3
+_NO_AZIMUTH, _ESTIMATED = CraterStatus.NO_SUN_AZIMUTH.value, CraterStatus.SUN_ESTIMATED.value
+_CARRIED, _DISAGREES = CraterStatus.SUN_CARRIED.value, CraterStatus.SUN_DISAGREES.value
+_LAST_FRAME = np.dtype([("exists", "?"), ("had_attitude", "?")])
 
 
-class SunTracker:
-    """Holds the azimuth from frame to frame. A frame that plainly says otherwise replaces it at once."""
+class SunMemory(NamedTuple):
+    last_frame: np.ndarray  # one _LAST_FRAME
+    claim: np.ndarray  # one CLAIM
+    scout: Scout
+    poll: SunPoll
+    crater_votes: np.ndarray
+    systems: np.ndarray  # This and the next serve the fit of the field.
+    planes: np.ndarray
 
-    def __init__(self, poll: SunPoll, memory: Memory) -> None:
-        self._poll = poll
-        turns = np.arange(16) * math.tau / 16
-        rings = np.array([(r * math.cos(t), r * math.sin(t)) for r in (0.35, 0.65) for t in turns])
-        self._rings = build_pattern("craters.sun", rings, _RING_SPACING, memory)
-        self._crater_votes = memory.take("craters.sun_votes", (TRIALS, 3), np.float64)
-        self.reset()
 
-    def reset(self) -> None:
-        self.azimuth_rad: float | None = None
-        self.confidence = 0.0
-        self._weight = 0.0
+def build_sun(weights: Weights, image: Image, scratch: Candidates, memory: Memory) -> tuple[SunMemory, Sunlight]:
+    own = SunMemory(
+        memory.take("sun.last_frame", 1, _LAST_FRAME),
+        memory.take("sun.claim", 1, CLAIM),
+        build_scout(weights["scout"], image, memory),
+        build_sun_poll(scratch, memory),
+        memory.take("sun.crater_votes", (TRIALS, 3), np.float64),
+        memory.take("sun.systems", (2, 3, 4), np.float64),
+        memory.take("sun.planes", (3, 3), np.float64),
+    )
+    rows, columns = (-(-side // foreshortening.CELL_PX) for side in image.pixels.shape)
+    return own, Sunlight(
+        memory.take("sun.view", 1, VIEW),
+        memory.take("sun.record", 1, SUN),
+        memory.take("sun.field", (rows, columns, foreshortening.ENTRY), np.float64),
+        memory.take("sun.scouted", len(own.scout.shortlist.kept), PROPOSAL),
+        memory.take("sun.scouted_count", 1, np.int64),
+        memory.take("sun.status", 1, np.int64),
+    )
 
-    def accept(self, azimuth_rad: float) -> None:
-        """Note a given azimuth, for a later frame that comes without one."""
-        self.azimuth_rad, self.confidence, self._weight = azimuth_rad, 1.0, 0.0
 
-    def estimate(
-        self, levels: Levels, noise_dn: float, shadows: np.ndarray, craters: np.ndarray, field: np.ndarray
-    ) -> bool:
-        """Update from a frame's shadows and the scout's craters. Returns whether they could tell."""
-        azimuth_rad, lead = _read_sun(self._poll, levels, noise_dn, shadows, craters, field, self._crater_votes)
-        if lead < _LEAST_CONFIDENCE:
-            self.confidence *= _FADING
-            if self.confidence < _LEAST_CONFIDENCE:
-                self.reset()
-            return False
-        if self.azimuth_rad is None or abs(math.remainder(azimuth_rad - self.azimuth_rad, math.tau)) > _SAME_SUN_RAD:
-            self.azimuth_rad, self._weight = azimuth_rad, 0.0
-        self.confidence = lead
-        return True
+def reset_sun(own: SunMemory) -> None:
+    own.last_frame["exists"] = False
 
-    def is_borne_out(self, craters: np.ndarray, field: np.ndarray) -> bool:
-        """Whether the scout's craters are sure of the present azimuth."""
-        craters_rad, lead = vote_craters(craters, field, self._crater_votes)
-        if self.azimuth_rad is None or lead < _SURE_CRATERS:
-            return False
-        return math.cos(craters_rad - self.azimuth_rad) > math.cos(_SAME_SIDE_RAD)
 
-    def refine(self, levels: Levels, craters: np.ndarray) -> None:
-        """Turn the azimuth to the mean shading of the craters that were found with it."""
-        turn_rad, weight = _shading(levels, craters[:_SHADED_CRATERS], self._rings)
-        if self.azimuth_rad is not None and weight > 0:
-            self._weight = _MEMORY * self._weight + weight
-            self.azimuth_rad += turn_rad * weight / self._weight
+@kernel
+def run_sun(
+    own: SunMemory, image: Image, shadows: Shadows, views: np.ndarray, last_suns: np.ndarray, out: Sunlight
+) -> None:
+    """`views` holds the predicted VIEW, and `last_suns` the SUN that the crater stage gave for the frame before."""
+    out.views[0], out.sun[0] = views[0], last_suns[0]
+    view, sun, noise_dn = out.views[0], out.sun[0], image.noise_dn[0]
+    has_attitude, is_given = view["has_attitude"], view["has_sun_azimuth"]
+    _forget_if_stale(own.last_frame, own.claim, has_attitude, sun)
+
+    out.scouted_count[0] = 0
+    if not (has_attitude and is_given):
+        out.scouted_count[0] = scout_craters(own.scout, own.poll.scratch, shadows, noise_dn, not is_given, out.scouted)
+    scouted = out.scouted[: out.scouted_count[0]]
+    if has_attitude:
+        foreshortening.from_view(view, out.field)
+    else:
+        foreshortening.from_craters(scouted, out.field, own.systems, own.planes)
+
+    if is_given:  # It is kept for a later frame that comes without one.
+        sun["azimuth_rad"], sun["confidence"], sun["weight"] = foreshortening.azimuth_of(view, out.field), 1.0, 0.0
+        sun["is_disputed"] = _is_disputed(own, shadows, noise_dn, sun["azimuth_rad"], out)
+        out.status[0] = _DISAGREES if sun["is_disputed"] else 0
+    else:
+        azimuth_rad, lead = _read_sun(own.poll, shadows, noise_dn, scouted, out.field, own.crater_votes)
+        out.status[0] = _update_estimate(azimuth_rad, lead, sun)
+    sun["is_estimated"] = out.status[0] & _ESTIMATED != 0
+    if sun["is_estimated"]:
+        foreshortening.set_azimuth(out.field, sun["azimuth_rad"], view)
+    if not math.isnan(sun["azimuth_rad"]):
+        foreshortening.turn_to_sun(out.field, math.sin(sun["azimuth_rad"]), math.cos(sun["azimuth_rad"]))
+
+
+@inlined
+def _forget(sun: SunRecord) -> None:
+    sun["azimuth_rad"], sun["confidence"], sun["weight"], sun["is_disputed"] = math.nan, 0.0, 0.0, False
+
+
+@inlined
+def _forget_if_stale(last_frames: np.ndarray, claims: np.ndarray, has_attitude: bool, sun: SunRecord) -> None:
+    """An azimuth is not carried past a reset or a dispute, or between true north and the image's."""
+    last = last_frames[0]
+    starts_anew = not last["exists"] or last["had_attitude"] != has_attitude
+    if starts_anew:
+        claims[0]["azimuth_rad"] = math.nan
+    if starts_anew or sun["is_disputed"]:
+        _forget(sun)
+    last["exists"], last["had_attitude"] = True, has_attitude
+
+
+@inlined
+def _is_same_side(first_rad: float, second_rad: float) -> bool:
+    return math.cos(first_rad - second_rad) > math.cos(tunables.SAME_SIDE_RAD)
+
+
+@kernel
+def _is_disputed(own: SunMemory, shadows: Shadows, noise_dn: float, azimuth_rad: float, out: Sunlight) -> bool:
+    if not check_sun(own.claim[0], own.poll, shadows, noise_dn, out.field, azimuth_rad):
+        return False
+    # Foreshortened grain can fool the poll, so plain craters have the last word.
+    seeks_sun = np.bool_(True)  # A literal would compile the scout a second time.
+    out.scouted_count[0] = scout_craters(own.scout, own.poll.scratch, shadows, noise_dn, seeks_sun, out.scouted)
+    craters_rad, lead = vote_craters(out.scouted[: out.scouted_count[0]], out.field, own.crater_votes)
+    return lead < tunables.SURE_CRATERS or not _is_same_side(craters_rad, azimuth_rad)
 
 
 @kernel
 def _read_sun(
-    poll: SunPoll, levels: Levels, noise_dn: float, shadows: np.ndarray, craters: np.ndarray, field: np.ndarray,
-    crater_votes: np.ndarray,
-) -> tuple[float, float]:  # fmt: skip
+    poll: SunPoll, shadows: Shadows, noise_dn: float, craters: np.ndarray, field: np.ndarray, crater_votes: np.ndarray
+) -> tuple[float, float]:
     """One frame's azimuth and its confidence. The specks cost ten times the plain shadows, so they come second."""
-    votes = count_votes(poll, levels, noise_dn, shadows, field, i64(0), i64(1))
+    votes = count_votes(poll, shadows, noise_dn, field, i64(0), i64(1))
     azimuth_rad, lead = math.atan2(votes.east, votes.north), confidence(votes)
-    craters_need = _SURE_CRATERS
-    if lead < _LEAST_CONFIDENCE:
-        craters_need = _PLAIN_CRATERS
-        azimuth_rad, lead = poll_specks(poll, levels, noise_dn, shadows, field)
+    craters_need = tunables.SURE_CRATERS
+    if lead < tunables.LEAST_CONFIDENCE:
+        craters_need = tunables.PLAIN_CRATERS
+        azimuth_rad, lead = poll_specks(poll, shadows, noise_dn, field)
     craters_rad, craters_lead = vote_craters(craters, field, crater_votes)
-    agrees = math.cos(craters_rad - azimuth_rad) > math.cos(_SAME_SIDE_RAD)
-    is_better = craters_lead > lead and (agrees or craters_lead >= craters_need)
+    is_better = craters_lead > lead and (_is_same_side(craters_rad, azimuth_rad) or craters_lead >= craters_need)
     return (craters_rad, craters_lead) if is_better else (azimuth_rad, lead)
 
 
-@kernel
-def _shading(levels: Levels, craters: np.ndarray, rings: Pattern) -> tuple[float, float]:
-    """How far clockwise of the craters' own axes their dark sides lie, and the weight of that evidence."""
-    along, across, total = 0.0, 0.0, 0.0
-    for p in craters:
-        sample(levels.pyramid, levels.layout, level_for(radius_px(p) * rings.spacing, len(levels.layout)), p, rings)
-        a, b = _dark_side(rings)
-        weight = probability(p["logit"]) ** 2
-        along, across, total = along + weight * a, across + weight * b, total + weight
-    return math.atan2(across, along), total
-
-
 @inlined
-def _dark_side(rings: Pattern) -> tuple[float, float]:
-    a, b = 0, 0
-    for k in range(len(rings.samples)):
-        a -= rings.along[k] * rings.samples[k]
-        b -= rings.across[k] * rings.samples[k]
-    length = math.sqrt(a * a + b * b + 1)
-    return a / length, b / length
+def _update_estimate(azimuth_rad: float, lead: float, sun: SunRecord) -> int:
+    """Take in one frame's reading. Returns the status."""
+    if lead < tunables.LEAST_CONFIDENCE:
+        sun["confidence"] *= tunables.CONFIDENCE_KEPT
+        if sun["confidence"] >= tunables.LEAST_CONFIDENCE:
+            return _ESTIMATED | _CARRIED
+        _forget(sun)
+        return _NO_AZIMUTH
+    if not math.cos(azimuth_rad - sun["azimuth_rad"]) >= math.cos(tunables.SAME_SUN_RAD):
+        sun["azimuth_rad"], sun["weight"] = azimuth_rad, 0.0
+    sun["confidence"] = lead
+    return _ESTIMATED

@@ -1,16 +1,16 @@
-"""The frame as every stage sees it: a corrected copy, its pyramid, the hardware mask and the sensor's noise."""
+"""The image stage: the frame corrected, its pyramid, its histogram and the sensor's noise."""
 
 import enum
 from typing import NamedTuple
 
 import numpy as np
 
-from onboard.compiled import i64, inlined, kernel, slicer, u16
+from onboard.common.pyramid import CELL_PX, Hardware, Pyramid, level_row, pyramid_layout, pyramid_size, split_levels
+from onboard.common.window import fill, flat
+from onboard.compiled import i64, inlined, kernel, u16
 from onboard.flat_field import FlatField, correct
 from onboard.memory import Memory
 
-CELL_PX = 16  # side of a cell of `Image.unexamined`
-_SMALLEST_LEVEL_PX = 8
 _SAMPLE_STEP_PX = 7  # odd, so that samples do not lock onto JPEG blocks or readout channels
 _DARK_DN, _SATURATED_DN = 4, 254
 _NOISE_GAIN = 6 * 0.6745  # median absolute response of the 3 x 3 double second difference to unit noise
@@ -24,103 +24,102 @@ class ImageStatus(enum.IntFlag):
     FRAME_MASKED = enum.auto()
 
 
-class Hardware(NamedTuple):
-    """The mask, for scattered look-ups: the cells stay in cache, and answer most of them."""
-
-    pixels: np.ndarray
-    cells: np.ndarray  # 1 where any pixel of a cell is masked
+_LOST, _DARK = ImageStatus.FRAME_LOST.value, ImageStatus.FRAME_DARK.value
+_SATURATED, _BLANK = ImageStatus.FRAME_SATURATED.value, ImageStatus.FRAME_BLANK.value
+_MASKED = ImageStatus.FRAME_MASKED.value
 
 
-class Pyramid(NamedTuple):
-    """The frame, for kernels that sample it."""
+class Image(NamedTuple):
+    """The frame as every stage sees it."""
 
-    pixels: np.ndarray  # all levels, flat
-    layout: np.ndarray
-    masked_cells: np.ndarray
+    pixels: np.ndarray  # level 0 of the pyramid, height x width
+    pyramid: Pyramid
+    hardware: Hardware
+    histogram: np.ndarray  # of a sample of the unmasked pixels
+    noise_dn: np.ndarray  # one standard deviation; ground texture at the pixel scale counts as noise
+    status: np.ndarray  # one word of ImageStatus
+
+
+class ImageMemory(NamedTuple):
+    is_lost: np.ndarray  # one flag, which the caller sets
+    dark: np.ndarray  # This and the next are empty without a flat field.
+    gain: np.ndarray
+    responses: np.ndarray
+
+
+def build_image(
+    width: int, height: int, mask: np.ndarray | None, flat_field: FlatField | None, memory: Memory
+) -> tuple[ImageMemory, Image]:
+    layout = memory.hold("image.layout", pyramid_layout(width, height))
+    levels = memory.take("image.pyramid", pyramid_size(layout), np.uint8)
+    hardware = _build_hardware(width, height, mask, memory)
+    dark, gain = np.zeros((0, 0), np.uint8), np.zeros((0, 0), np.uint16)
+    if flat_field is not None:
+        dark, gain = _fitting(flat_field.dark, "flat field", height, width), flat_field.gain
+    own = ImageMemory(
+        memory.take("image.is_lost", 1, np.bool_),
+        memory.hold("image.dark", dark),
+        memory.hold("image.gain", gain),
+        memory.take("image.responses", 1024, np.int32),
+    )
+    return own, Image(
+        split_levels(levels, layout)[0],
+        Pyramid(levels, layout, hardware.cells),
+        hardware,
+        memory.take("image.histogram", 256, np.int32),
+        memory.take("image.noise_dn", 1, np.float64),
+        memory.take("image.status", 1, np.int64),
+    )
+
+
+def _build_hardware(width: int, height: int, mask: np.ndarray | None, memory: Memory) -> Hardware:
+    pixels = memory.take("image.mask", (height, width), np.uint8)
+    if mask is not None:
+        pixels[...] = _fitting(np.asarray(mask), "mask", height, width) != 0
+    bands = np.maximum.reduceat(pixels, np.arange(0, height, CELL_PX), axis=0)
+    cells = np.maximum.reduceat(bands, np.arange(0, width, CELL_PX), axis=1)
+    return Hardware(pixels, memory.hold("image.masked_cells", cells))
+
+
+def check_frame(frame: np.ndarray, image: Image) -> None:
+    if not isinstance(frame, np.ndarray) or frame.dtype != np.uint8:
+        raise TypeError(f"frame must be a uint8 array, not {getattr(frame, 'dtype', type(frame).__name__)}")
+    _fitting(frame, "frame", *image.pixels.shape)
+
+
+def load_frame(own: ImageMemory, frame: np.ndarray | None, out: Image) -> None:
+    """The caller's part, before `run_image`. The copy gives kernels one array type, whatever the frame's strides."""
+    own.is_lost[0] = frame is None
+    if frame is not None:
+        np.copyto(out.pixels, frame)
+
+
+@kernel
+def run_image(own: ImageMemory, out: Image) -> None:
+    if own.is_lost[0]:
+        fill(flat(out.pixels), 0)
+    if len(own.gain):
+        correct(out.pixels, own.dark, own.gain)
+    build_pyramid(out.pyramid.pixels, out.pyramid.layout)
+    out.noise_dn[0], darkest, brightest = _measure_greys(out.pixels, out.hardware.pixels, out.histogram, own.responses)
+    out.status[0] = _LOST if own.is_lost[0] else _exposure_status(darkest, brightest)
 
 
 @inlined
-def is_hardware(hardware: Hardware, x: int, y: int) -> bool:
-    return hardware.cells[y // CELL_PX, x // CELL_PX] != 0 and hardware.pixels[y, x] != 0
-
-
-class Image:
-    """Pixel (x, y) of level n is the mean of a 2**n square centred on ((x + 0.5) * 2**n - 0.5, likewise y)."""
-
-    def __init__(
-        self, width: int, height: int, memory: Memory, mask: np.ndarray | None, flat_field: FlatField | None
-    ) -> None:
-        self.layout = memory.hold("image.layout", pyramid_layout(width, height))
-        self.pyramid = memory.take("image.pyramid", pyramid_size(self.layout), np.uint8)
-        self.levels = tuple(self.pyramid[at : at + h * w].reshape(h, w) for at, h, w in self.layout)
-        self.pixels = self.levels[0]
-        self.mask = memory.take("image.mask", (height, width), np.uint8)  # 1 on lander hardware
-        # A stage whose table overflowed sets the cells it had to skip; they stay unknown on the hazard map.
-        self.unexamined = memory.take("image.unexamined", (-(-height // CELL_PX), -(-width // CELL_PX)), np.uint8)
-        self.histogram = memory.take("image.histogram", 256, np.int32)  # of a sample of the unmasked pixels
-        self.noise_dn = 0.0  # standard deviation; ground texture at the pixel scale counts as noise
-        self._responses = memory.take("image.responses", 1024, np.int32)
-        self._flat_field = None
-        if mask is not None:
-            self.mask[...] = _fitting(np.asarray(mask), "mask", height, width) != 0
-        bands = np.maximum.reduceat(self.mask, np.arange(0, height, CELL_PX), axis=0)
-        cells = np.maximum.reduceat(bands, np.arange(0, width, CELL_PX), axis=1)
-        self.hardware = Hardware(self.mask, memory.hold("image.masked_cells", cells))
-        self.sampled = Pyramid(self.pyramid, self.layout, self.hardware.cells)
-        if flat_field is not None:
-            dark = memory.hold("image.dark", _fitting(flat_field.dark, "flat field", height, width))
-            self._flat_field = dark, memory.hold("image.gain", flat_field.gain)
-
-    def check(self, frame: np.ndarray) -> None:
-        if not isinstance(frame, np.ndarray) or frame.dtype != np.uint8:
-            raise TypeError(f"frame must be a uint8 array, not {getattr(frame, 'dtype', type(frame).__name__)}")
-        _fitting(frame, "frame", *self.pixels.shape)
-
-    def run(self, frame: np.ndarray | None) -> ImageStatus:
-        # The copy also gives kernels one array type, whatever the frame's strides and flags.
-        if frame is None:
-            self.pixels.fill(0)
-        else:
-            np.copyto(self.pixels, frame)
-        if self._flat_field is not None:
-            correct(self.pixels, *self._flat_field)
-        self.unexamined.fill(0)
-        build_pyramid(self.pyramid, self.layout)
-        self.noise_dn, darkest, brightest = _survey(self.pixels, self.mask, self.histogram, self._responses)
-        if frame is None:
-            return ImageStatus.FRAME_LOST
-        if brightest < darkest:
-            return ImageStatus.FRAME_MASKED
-        if brightest <= _DARK_DN:
-            return ImageStatus.FRAME_DARK
-        if darkest >= _SATURATED_DN:
-            return ImageStatus.FRAME_SATURATED
-        return ImageStatus.FRAME_BLANK if darkest == brightest else ImageStatus(0)
+def _exposure_status(darkest: int, brightest: int) -> int:
+    if brightest < darkest:
+        return _MASKED
+    if brightest <= _DARK_DN:
+        return _DARK
+    if darkest >= _SATURATED_DN:
+        return _SATURATED
+    return _BLANK if darkest == brightest else 0
 
 
 def _fitting(array: np.ndarray, name: str, height: int, width: int) -> np.ndarray:
     if array.shape != (height, width):
         raise ValueError(f"{name} has shape {array.shape}, but the config says ({height}, {width})")
     return array
-
-
-def pyramid_layout(width: int, height: int) -> np.ndarray:
-    """Offset, height and width of each level in one flat buffer."""
-    levels, offset = [], 0
-    while min(width, height) >= _SMALLEST_LEVEL_PX:
-        levels.append((offset, height, width))
-        offset, width, height = offset + width * height, width // 2, height // 2
-    return np.array(levels, np.int64)
-
-
-def pyramid_size(layout: np.ndarray) -> int:
-    return int((layout[:, 1] * layout[:, 2]).sum())
-
-
-@slicer
-def level_row(pyramid: np.ndarray, layout: np.ndarray, level: int, y: int) -> np.ndarray:
-    start = layout[level, 0] + y * layout[level, 2]
-    return pyramid[start : start + layout[level, 2]]
 
 
 @kernel
@@ -142,7 +141,7 @@ def build_pyramid(pyramid: np.ndarray, layout: np.ndarray) -> None:
 
 
 @kernel
-def _survey(
+def _measure_greys(
     pixels: np.ndarray, mask: np.ndarray, histogram: np.ndarray, responses: np.ndarray
 ) -> tuple[float, int, int]:
     """Fill the histogram from a lattice of samples; return the noise and the darkest and brightest of them."""

@@ -6,14 +6,11 @@ import numpy as np
 
 from onboard.common.abundance import abundance_from
 from onboard.compiled import inlined, kernel
+from onboard.rocks import tunables
 from onboard.rocks.greys import quantile_dn
 from onboard.rocks.light import LightGrid, light_at
 
-COMPLETE_PX = 4.0  # Smaller rocks are too often missed to be counted.
-_COARSEST_PER_FINEST = 2.0  # In a tilted view, ground with coarser pixels than this is left out.
 _SAMPLES = 6  # along a side of a cell
-_SHADOW_PER_MEDIAN = 0.3
-_MOST_PER_ROCK = 0.02  # Where one rock alone would mean a higher k than this, the frame cannot tell.
 
 
 @inlined
@@ -37,17 +34,17 @@ def frame_abundance(
     finest_m = math.inf
     for cell in light.cells.flat:
         finest_m = min(finest_m, cell["pixel_m"]) if cell["pixel_m"] > 0 else finest_m
-    shadow_dn = _SHADOW_PER_MEDIAN * quantile_dn(histogram, 0.5)
+    shadow_dn = tunables.SHADOW_PER_MEDIAN * quantile_dn(histogram, 0.5)
     ground_m2, coarsest_m = 0.0, 0.0
     for row in range(light.cells.shape[0]):
         for column in range(light.cells.shape[1]):
             cell, side = light.cells[row, column], 1 << light.shift
-            if cell["pixel_m"] <= _COARSEST_PER_FINEST * finest_m:
+            if cell["pixel_m"] <= tunables.COARSEST_PER_FINEST * finest_m:
                 ground_m2 += cell["pixel_m2"] * _open_px(pixels, mask, row * side, column * side, side, shadow_dn)
                 coarsest_m = max(coarsest_m, cell["pixel_m"])
-    smallest_m = COMPLETE_PX * coarsest_m
+    smallest_m = tunables.COMPLETE_PX * coarsest_m
     one_rock_m2 = math.pi / 4 * smallest_m**2
-    if not (ground_m2 > 0 and abundance_from(one_rock_m2 / ground_m2, smallest_m) <= _MOST_PER_ROCK):
+    if not (ground_m2 > 0 and abundance_from(one_rock_m2 / ground_m2, smallest_m) <= tunables.MOST_PER_ROCK):
         return math.nan
 
     covered_m2 = 0.0

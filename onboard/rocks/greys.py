@@ -3,9 +3,7 @@
 import numpy as np
 
 from onboard.compiled import inlined, kernel
-
-_DARKEST_SHARE = 0.001  # of the pixels, which are taken to lie in shadow
-_PALEST_PER_MEDIAN = 0.6  # No real shadow is paler. It stands in where a high Sun leaves too few to count.
+from onboard.rocks import tunables
 
 
 @inlined
@@ -25,5 +23,5 @@ def shadow_level_dn(histogram: np.ndarray) -> tuple[int, float]:
     Glare, a black level and a tone curve all lift shadows, and leave a rock only that share of its contrast.
     """
     median_dn = quantile_dn(histogram, 0.5)
-    black_dn = min(quantile_dn(histogram, _DARKEST_SHARE), int(_PALEST_PER_MEDIAN * median_dn))
+    black_dn = min(quantile_dn(histogram, tunables.DARKEST_SHARE), int(tunables.PALEST_PER_MEDIAN * median_dn))
     return black_dn, 1 - black_dn / max(median_dn, 1)

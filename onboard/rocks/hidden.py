@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from onboard.common.patches import Pattern, sample_offset_px
+from onboard.common.proposals import Proposal
+from onboard.common.pyramid import CELL_PX, Hardware
 from onboard.compiled import i64, inlined, kernel, u64
-from onboard.craters.patches import Pattern, sample_offset_px
-from onboard.craters.proposals import Proposal
-from onboard.image import CELL_PX, Hardware
+from onboard.rocks import tunables
+from onboard.rocks.outputs import Rock
 
 _HIDDEN = -1  # no sample is negative
-_CLEAR_RADII, _CLEAR_PX = 1.6, 2.0  # Within this reach lie a rock and the start of its shadow.
 _RINGS, _BEARINGS = 3, 16
 
 
@@ -54,9 +55,9 @@ def fill_hidden(hardware: Hardware, level: int, p: Proposal, pattern: Pattern, s
 
 
 @kernel
-def is_beside_hardware(hardware: Hardware, rock: np.void) -> bool:
+def is_beside_hardware(hardware: Hardware, rock: Rock) -> bool:
     """Whether hardware hides part of a rock, or the ground that would tell it from a crater's rim."""
-    reach_px = _CLEAR_RADII * rock["diameter_px"] / 2 + _CLEAR_PX
+    reach_px = tunables.CLEAR_RADII * rock["diameter_px"] / 2 + tunables.CLEAR_PX
     if not is_near_hardware(hardware, rock["x_px"], rock["y_px"], reach_px):
         return False
     for place in range(_RINGS * _BEARINGS):

@@ -1,13 +1,14 @@
 """Which way shadows fall in each part of the frame, and how large things are there."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NewType
 
 import numpy as np
 
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View, ground_axes
 from onboard.memory import Memory
+from onboard.rocks import tunables
 
 # In the sky, and everywhere without the Sun's azimuth, every vector and size is zero.
 LIGHT = np.dtype(
@@ -26,9 +27,7 @@ LIGHT = np.dtype(
         ("run_end", "i8"),  # the next column that has another step
     ]
 )
-STEP_PX = 2  # A lens spreads a shadow's edge over more than one pixel.
-FLANK_PX = 5
-_LOWEST_SEED_PX, _LONGEST_TAIL_PX = 0.66, 12.0  # the height: 0.15 of a seed's width, to allow for rising ground
+Light = NewType("Light", np.void)
 _MOST_CELLS = 16  # along a side
 
 
@@ -37,13 +36,14 @@ class LightGrid(NamedTuple):
     shift: int  # a cell is 2**shift pixels square
 
 
-def build_light_grid(width: int, height: int, memory: Memory) -> LightGrid:
+def build_light_grid(name: str, pixels: np.ndarray, memory: Memory) -> LightGrid:
+    height, width = pixels.shape
     shift = ((max(width, height) - 1) // _MOST_CELLS).bit_length()
-    return LightGrid(memory.take("rocks.light", (-(-height >> shift), -(-width >> shift)), LIGHT), shift)
+    return LightGrid(memory.take(f"{name}.light", (-(-height >> shift), -(-width >> shift)), LIGHT), shift)
 
 
 @inlined
-def _survey_cell(view: View, x_px: float, y_px: float, cell: np.void) -> None:
+def _survey_cell(view: View, x_px: float, y_px: float, cell: Light) -> None:
     xe, ye, xn, yn = ground_axes(view, x_px, y_px)
     sun_x, sun_y = xe * view["sun_east"] + xn * view["sun_north"], ye * view["sun_east"] + yn * view["sun_north"]
     length, area = math.sqrt(sun_x**2 + sun_y**2), abs(xe * yn - xn * ye)
@@ -54,10 +54,18 @@ def _survey_cell(view: View, x_px: float, y_px: float, cell: np.void) -> None:
         cell["pixel_m2"] = 1 / area
     else:
         cell["down_x"] = cell["down_y"] = cell["along_m"] = cell["pixel_m"] = cell["pixel_m2"] = 0.0
-    cell["step_x"], cell["step_y"] = np.rint(STEP_PX * cell["down_x"]), np.rint(STEP_PX * cell["down_y"])
-    cell["flank_x"], cell["flank_y"] = np.rint(-FLANK_PX * cell["down_y"]), np.rint(FLANK_PX * cell["down_x"])
-    tail_px = _LOWEST_SEED_PX / math.tan(view["sun_elevation_rad"]) if view["has_sun_elevation"] else 0.0
-    tail_px = min(max(tail_px * cell["pixel_m"] / (cell["along_m"] + 1e-300), STEP_PX), _LONGEST_TAIL_PX)
+    cell["step_x"], cell["step_y"] = (
+        np.rint(tunables.STEP_PX * cell["down_x"]),
+        np.rint(tunables.STEP_PX * cell["down_y"]),
+    )
+    cell["flank_x"], cell["flank_y"] = (
+        np.rint(-tunables.FLANK_PX * cell["down_y"]),
+        np.rint(tunables.FLANK_PX * cell["down_x"]),
+    )
+    tail_px = tunables.LOWEST_SEED_PX / math.tan(view["sun_elevation_rad"]) if view["has_sun_elevation"] else 0.0
+    tail_px = min(
+        max(tail_px * cell["pixel_m"] / (cell["along_m"] + 1e-300), tunables.STEP_PX), tunables.LONGEST_TAIL_PX
+    )
     cell["tail_x"], cell["tail_y"] = np.rint(tail_px * cell["down_x"]), np.rint(tail_px * cell["down_y"])
 
 
@@ -74,7 +82,7 @@ def survey_light(view: View, grid: LightGrid, width: int, height: int) -> None:
 
 
 @inlined
-def light_at(grid: LightGrid, x_px: float, y_px: float) -> np.void:
+def light_at(grid: LightGrid, x_px: float, y_px: float) -> Light:
     rows, columns = grid.cells.shape
     row, column = max(i64(y_px), 0) >> grid.shift, max(i64(x_px), 0) >> grid.shift
     return grid.cells[min(row, rows - 1), min(column, columns - 1)]

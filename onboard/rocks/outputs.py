@@ -1,6 +1,7 @@
-"""What the rock stage reports."""
+"""What the two rock stages report."""
 
 import enum
+from typing import NamedTuple, NewType
 
 import numpy as np
 
@@ -16,8 +17,24 @@ ROCK = np.dtype(
         ("score", "f8"),
     ]
 )
+Rock = NewType("Rock", np.void)
 
 
 class RockStatus(enum.IntFlag):
     ROCKS_FULL = enum.auto()  # Some rocks had no room in the table; their ground is unknown.
     ROCK_CANDIDATES_FULL = enum.auto()  # The faintest candidates were not examined; their ground is unknown.
+
+
+class RockCandidates(NamedTuple):
+    table: np.ndarray  # PROPOSAL: what both networks accept, best first
+    count: np.ndarray  # type: ignore[assignment]
+    unexamined: np.ndarray  # 1 in each cell where a full table had to drop something
+    status: np.ndarray  # one word of RockStatus
+
+
+class Rocks(NamedTuple):
+    table: np.ndarray  # ROCK, best first
+    count: np.ndarray  # type: ignore[assignment]
+    abundance: np.ndarray  # one: Li and Wu's k, or NaN where the frame cannot tell
+    unexamined: np.ndarray  # This and the next include the search's.
+    status: np.ndarray

@@ -8,23 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.pyramid import Hardware, is_hardware
 from onboard.common.ranking import RANKS
+from onboard.common.unexamined import CANDIDATE_MARGIN, mark_box
 from onboard.compiled import i64, inlined, kernel, u8, u16, u32, u64
-from onboard.craters.unexamined import CANDIDATE_MARGIN, mark_box
-from onboard.image import Hardware, is_hardware
 from onboard.memory import Memory
+from onboard.rocks import tunables
 from onboard.rocks.greys import shadow_level_dn
-from onboard.rocks.light import STEP_PX, LightGrid, light_at
+from onboard.rocks.light import Light, LightGrid, light_at
 
 SEED = np.dtype([("x", "i2"), ("y", "i2"), ("level", "i2"), ("rank", "i2")])  # in the pixels of its level
-SEED_RADIUS_PX = 2.2  # of the rock that a seed stands for, on its level
-_LEAST_DROP_DN = 3
-_NOISE_SIGMAS = 3.0
-_USUAL_TIMES = 6.0  # the median change; for Gaussian ground, four standard deviations
-_MOST_DROP_SHARE, _MOST_G1_SHARE = 0.6, 0.9  # However rough the ground, a lit face beside a true shadow must pass.
 _LATTICE = 48  # samples along a side, for the scene's usual gradient
-_DIM_DN = 8  # keeps the noise in shadows from counting as rough ground
-_LEVEL_RANKS = 16  # A full table favours larger rocks, by this much a level.
 _TIES = 8  # Equals are told apart by position, so that a cut among them thins the whole frame alike.
 _WORD = 8  # pixels that are skipped at once where none is a peak
 
@@ -43,15 +37,15 @@ class Seeds(NamedTuple):
 
 
 def build_seeds(width: int, room: int, memory: Memory) -> Seeds:
-    peaks = memory.take("rocks.peaks", -(-width // _WORD) * _WORD, np.uint8)
+    peaks = memory.take("rock_search.peaks", -(-width // _WORD) * _WORD, np.uint8)
     return Seeds(
-        memory.take("rocks.seeds", 2 * room, SEED),
-        memory.take("rocks.seed_tally", RANKS, np.int32),
-        memory.take("rocks.responses", (3, width), np.uint8),
+        memory.take("rock_search.seeds", 2 * room, SEED),
+        memory.take("rock_search.seed_tally", RANKS, np.int32),
+        memory.take("rock_search.responses", (3, width), np.uint8),
         peaks,
         peaks.view(np.uint64),
-        memory.take("rocks.busy_words", len(peaks) // _WORD, np.uint16),
-        memory.take("rocks.columns", len(peaks), np.uint16),
+        memory.take("rock_search.busy_words", len(peaks) // _WORD, np.uint16),
+        memory.take("rock_search.columns", len(peaks), np.uint16),
     )
 
 
@@ -72,11 +66,11 @@ def _respond(up: np.ndarray, here: np.ndarray, down: np.ndarray, least: Least, o
 def _respond_row(pixels: np.ndarray, grid: LightGrid, level: int, y: int, least: Least, out: np.ndarray) -> None:
     """One call for each run of cells that share a step; looking straight down, that is the whole row."""
     cells = grid.cells[(y << level) >> grid.shift]
-    width, start, column = len(out), STEP_PX, 0
+    width, start, column = len(out), tunables.STEP_PX, 0
     while column < len(cells):
         cell = cells[column]
         column = cell["run_end"]
-        end = min((column << grid.shift) >> level, width - STEP_PX)
+        end = min((column << grid.shift) >> level, width - tunables.STEP_PX)
         if end > start:
             here, step = y * width + start, cell["step_y"] * width + cell["step_x"]
             _respond(pixels[here - step :], pixels[here:], pixels[here + step :], least, out[start:end])
@@ -114,7 +108,7 @@ def _pixel(pixels: np.ndarray, width: int, height: int, x: int, y: int) -> int:
 
 
 @inlined
-def _drop(pixels: np.ndarray, width: int, height: int, cell: np.void, x: int, y: int) -> tuple[int, int]:
+def _drop(pixels: np.ndarray, width: int, height: int, cell: Light, x: int, y: int) -> tuple[int, int]:
     """A pixel, and g1 there."""
     lit = _pixel(pixels, width, height, x, y)
     return lit, lit - _pixel(pixels, width, height, x + cell["step_x"], y + cell["step_y"])
@@ -129,7 +123,7 @@ def _usual_share(pixels: np.ndarray, width: int, height: int, grid: LightGrid, l
         y = (2 * row + 1) * height // (2 * rows)
         for x in range(width // columns // 2, width, width // columns):
             lit, g1 = _drop(pixels, width, height, light_at(grid, x << level, y << level), x, y)
-            tally[u32(128 * abs(g1)) // u32(max(lit, lit - g1) + _DIM_DN)] += 1
+            tally[u32(128 * abs(g1)) // u32(max(lit, lit - g1) + tunables.DIM_DN)] += 1
     half, below = tally[:129].sum() / 2, 0
     for share in range(129):
         if below + tally[share] >= half:
@@ -139,7 +133,7 @@ def _usual_share(pixels: np.ndarray, width: int, height: int, grid: LightGrid, l
 
 
 @inlined
-def _strength(pixels: np.ndarray, width: int, height: int, cell: np.void, x: int, y: int, least: Least) -> int:
+def _strength(pixels: np.ndarray, width: int, height: int, cell: Light, x: int, y: int, least: Least) -> int:
     """From 0 to 255, by contrast; -1 unless the drop is steeper here than to both sides, across the light.
 
     That rules out the long edges of craters' shadows, and a large rock on the levels that are too fine for it.
@@ -159,7 +153,7 @@ def _strength(pixels: np.ndarray, width: int, height: int, cell: np.void, x: int
 @inlined
 def _give_up(level: int, x: int, y: int, unexamined: np.ndarray) -> None:
     scale = 1 << level
-    reach_px = CANDIDATE_MARGIN * SEED_RADIUS_PX * scale
+    reach_px = CANDIDATE_MARGIN * tunables.SEED_RADIUS_PX * scale
     mark_box(unexamined, (x + 0.5) * scale - 0.5, (y + 0.5) * scale - 0.5, reach_px, reach_px)
 
 
@@ -194,14 +188,16 @@ def find_seeds(
     for level in range(len(layout)):
         pixels, height, width = pyramid[layout[level, 0] :], layout[level, 1], layout[level, 2]
         usual = _usual_share(pixels, width, height, grid, level, seeds.tally)
-        share = i64(max(min(_USUAL_TIMES * usual, _MOST_G1_SHARE * lit_share * 128), contrast * lit_share * 128))
-        floor_dn = min(max(i64(_NOISE_SIGMAS * noise_dn) >> level, _LEAST_DROP_DN), 255)
-        least = min(share, i64(max(_MOST_DROP_SHARE, contrast) * lit_share * 128)), floor_dn, share
+        share = i64(
+            max(min(tunables.USUAL_TIMES * usual, tunables.MOST_G1_SHARE * lit_share * 128), contrast * lit_share * 128)
+        )
+        floor_dn = min(max(i64(tunables.NOISE_SIGMAS * noise_dn) >> level, tunables.LEAST_DROP_DN), 255)
+        least = min(share, i64(max(tunables.MOST_DROP_SHARE, contrast) * lit_share * 128)), floor_dn, share
         responses[:] = 0
         seeds.peaks[:] = 0
-        for y in range(STEP_PX - 1, height - STEP_PX):
+        for y in range(tunables.STEP_PX - 1, height - tunables.STEP_PX):
             above, row, below = responses[(y + 2) % 3], responses[y % 3], responses[(y + 1) % 3]
-            if y + 1 < height - STEP_PX:
+            if y + 1 < height - tunables.STEP_PX:
                 _respond_row(pixels, grid, level, y + 1, least, below[:width])
             else:
                 below[:] = 0
@@ -211,7 +207,7 @@ def find_seeds(
                 strength = _strength(pixels, width, height, light_at(grid, x << level, y << level), x, y, least)
                 if strength < 0 or is_hardware(hardware, x << level, y << level):
                     continue
-                rank = (strength + _LEVEL_RANKS * level) * _TIES + (3 * x + 5 * y + (x >> 3) + (y >> 3)) % _TIES
+                rank = (strength + tunables.LEVEL_RANKS * level) * _TIES + (3 * x + 5 * y + (x >> 3) + (y >> 3)) % _TIES
                 if rank < least_rank:
                     _give_up(level, x, y, unexamined)
                     continue
@@ -232,5 +228,8 @@ def propose(seeds: np.ndarray, grid: LightGrid, proposals: np.ndarray) -> None:
         scale, p = 1 << seeds[i]["level"], proposals[i]
         p["x"], p["y"], p["logit"] = (seeds[i]["x"] + 0.5) * scale - 0.5, (seeds[i]["y"] + 0.5) * scale - 0.5, 0.0
         cell = light_at(grid, seeds[i]["x"] * scale, seeds[i]["y"] * scale)
-        p["ax"], p["ay"] = -cell["down_x"] * SEED_RADIUS_PX * scale, -cell["down_y"] * SEED_RADIUS_PX * scale
+        p["ax"], p["ay"] = (
+            -cell["down_x"] * tunables.SEED_RADIUS_PX * scale,
+            -cell["down_y"] * tunables.SEED_RADIUS_PX * scale,
+        )
         p["bx"], p["by"] = -p["ay"], p["ax"]

@@ -6,33 +6,19 @@ Only differences of brightness place the shadow's tip, so a wrong black level do
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from onboard.common.abundance import HEIGHT_PER_DIAMETER
+from onboard.common.patches import patch_level
+from onboard.common.sampling import FIXED, bilinear, level_of
 from onboard.compiled import i64, inlined, kernel
-from onboard.craters.patches import level_for
 from onboard.geometry import View, pixel_to_direction
-from onboard.image import Hardware
+from onboard.rocks import tunables
+from onboard.rocks.frame import Frame
 from onboard.rocks.hidden import is_hidden, is_near_hardware
+from onboard.rocks.light import Light
+from onboard.rocks.outputs import Rock
 
-# A shadow that runs into another, or over a slope, says more or less than any rock of that width can stand.
-LOWEST_PER_DIAMETER, TALLEST_PER_DIAMETER = 0.25, 1.0
-_SIDE_LINE = 0.4  # radii from the axis; a rock's summit need not be over its middle
-SHADOW_START = 1.3  # radii from the centre, within which the shadow's darkest part is sought
-_TIP_SHARE = 0.55  # of the way from shadow to ground. A tip is narrow, so blur and a tone curve both brighten it.
-_CENTRE_HEIGHT = 0.3  # of a rock's height: where its centre appears to be, seen from the side
-_MOST_STEPS = 160
-_SPOT_PX, _DOUBTED_DEPTH = 8.0, 0.4
 _GREY_ONE = 256  # sample units in one grey level
 _NOT_SEEN = 256 * _GREY_ONE  # brighter than any sample
-
-
-class Frame(NamedTuple):
-    """What the rock stage reads of the image."""
-
-    pyramid: np.ndarray
-    layout: np.ndarray
-    hardware: Hardware
 
 
 class Shadow(NamedTuple):
@@ -59,26 +45,23 @@ def _place(ray: Ray, along: float, across: float) -> tuple[float, float]:
 
 @inlined
 def _grey(frame: Frame, ray: Ray, along: float, across: float) -> int:
-    """Bilinear; `_NOT_SEEN` on hardware. Beyond the frame its edge repeats."""
+    """To a sixteenth of a pixel; `_NOT_SEEN` on hardware. Beyond the frame its edge repeats."""
     pyramid, layout, level = frame.pyramid, frame.layout, ray.level
     at_x, at_y = _place(ray, along, across)
     x_px, y_px = (at_x + 0.5) * (1 << level) - 0.5, (at_y + 0.5) * (1 << level) - 0.5
     if ray.is_near_hardware and is_hidden(frame.hardware, x_px, y_px, level):
         return _NOT_SEEN
-    start, height, width = layout[level, 0], layout[level, 1], layout[level, 2]
+    height, width = layout[level, 1], layout[level, 2]
     x = min(max(i64(16 * at_x + 0.5), 0), 16 * (width - 1) - 1)
     y = min(max(i64(16 * at_y + 0.5), 0), 16 * (height - 1) - 1)
-    at, fx, fy = start + (y >> 4) * width + (x >> 4), x & 15, y & 15
-    top = i64(pyramid[at]) * (16 - fx) + i64(pyramid[at + 1]) * fx
-    bottom = i64(pyramid[at + width]) * (16 - fx) + i64(pyramid[at + width + 1]) * fx
-    return top * (16 - fy) + bottom * fy
+    return i64(_GREY_ONE * bilinear(level_of(pyramid, layout, level), width, x * (FIXED // 16), y * (FIXED // 16)))
 
 
 @inlined
 def _darkest_across(frame: Frame, ray: Ray, along: float) -> int:
     darkest = _NOT_SEEN
     for line in range(-1, 2):
-        darkest = min(darkest, _grey(frame, ray, along, line * _SIDE_LINE * ray.radius))
+        darkest = min(darkest, _grey(frame, ray, along, line * tunables.SIDE_LINE_RADII * ray.radius))
     return darkest
 
 
@@ -96,7 +79,7 @@ def _ground_beside(frame: Frame, ray: Ray) -> int:
 
 @kernel
 def follow_shadow(
-    frame: Frame, black_dn: int, rock: np.void, light: np.void, longest_px: float
+    frame: Frame, black_dn: int, rock: Rock, light: Light, longest_px: float
 ) -> tuple[float, float, bool]:
     """The share by which the shadow is darker than the lit face, its reach from the rock's centre, and whether it was
     seen to end there.
@@ -104,14 +87,14 @@ def follow_shadow(
     The reach is `longest_px` at most. No end is seen where the ground around is as dark as the shadow, or where the
     shadow leaves the frame or passes behind hardware.
     """
-    level = level_for(rock["diameter_px"] / 16, len(frame.layout))
+    level = patch_level(rock["diameter_px"] / 16, len(frame.layout))
     scale = 1 << level
     is_near = is_near_hardware(frame.hardware, rock["x_px"], rock["y_px"], max(longest_px, 2 * rock["diameter_px"]))
     x, y = (rock["x_px"] + 0.5) / scale - 0.5, (rock["y_px"] + 0.5) / scale - 0.5
     ray = Ray(x, y, rock["diameter_px"] / 2 / scale, light["down_x"], light["down_y"], level, is_near)
     step = max(0.3 * ray.radius, 0.7)
     shadow, along = _NOT_SEEN, 0.0
-    for i in range(i64((SHADOW_START * ray.radius + 1.0) / step) + 1):
+    for i in range(i64((tunables.SHADOW_START_RADII * ray.radius + 1.0) / step) + 1):
         grey = _darkest_across(frame, ray, i * step)
         if grey < shadow:
             shadow, along = grey, i * step
@@ -119,11 +102,15 @@ def follow_shadow(
     lit, black = max(face, ground) if face < _NOT_SEEN else ground, black_dn * _GREY_ONE
     if 8 * (ground - shadow) <= ground:
         # No darker than the ground: a rock whose shadow falls in another, or else a bright spot with no shadow at all.
-        return (lit - shadow) / max(lit, 1) * (_DOUBTED_DEPTH if rock["diameter_px"] < _SPOT_PX else 1.0), 0.0, False
+        return (
+            (lit - shadow) / max(lit, 1) * (tunables.DOUBTED_DEPTH if rock["diameter_px"] < tunables.SPOT_PX else 1.0),
+            0.0,
+            False,
+        )
 
     depth = (lit - shadow) / max(lit - min(black, shadow), 1)
-    edge, before = shadow + _TIP_SHARE * (ground - shadow), shadow
-    for _ in range(min(i64(longest_px / scale / step) + 1, _MOST_STEPS)):
+    edge, before = shadow + tunables.TIP_SHARE * (ground - shadow), shadow
+    for _ in range(min(i64(longest_px / scale / step) + 1, tunables.MOST_SHADOW_STEPS)):
         grey = _darkest_across(frame, ray, along + step)
         x, y = _place(ray, along, 0.0)
         if grey == _NOT_SEEN or not (0 <= x <= frame.layout[level, 2] - 1 and 0 <= y <= frame.layout[level, 1] - 1):
@@ -136,30 +123,32 @@ def follow_shadow(
 
 
 @inlined
-def shadow_px_per_m(view: View, rock: np.void, light: np.void) -> float:
+def shadow_px_per_m(view: View, rock: Rock, light: Light) -> float:
     """How much further from a rock's centre its shadow ends for each metre of height; 0 if that is not known."""
     if not (view["has_scale"] and view["has_sun_elevation"] and light["along_m"] > 0):
         return 0.0
     # Seen from the side, a rock leans away from the camera: over its shadow, or back from it.
     east, north, up = pixel_to_direction(view, rock["x_px"], rock["y_px"])
     lean = (east * view["sun_east"] + north * view["sun_north"]) / -up
-    reach = 1 / math.tan(view["sun_elevation_rad"]) + _CENTRE_HEIGHT * lean
+    reach = 1 / math.tan(view["sun_elevation_rad"]) + tunables.CENTRE_HEIGHT * lean
     return max(reach, 0.05) / light["along_m"] if up < 0 else 0.0
 
 
 @inlined
-def measure(frame: Frame, black_dn: int, view: View, light: np.void, rock: np.void) -> Shadow:
+def measure(frame: Frame, black_dn: int, view: View, light: Light, rock: Rock) -> Shadow:
     """Set a rock's height: that of the half ellipsoid which casts such a shadow. A block is lower, so the error is on
     the safe side. A shadow with no tip gives only a least height, and the rock is then no lower than is usual.
     """
     px_per_m, diameter_m = shadow_px_per_m(view, rock, light), rock["diameter_px"] * light["pixel_m"]
-    longest_px = rock["diameter_px"] / 2 + TALLEST_PER_DIAMETER * diameter_m * px_per_m if px_per_m > 0 else 0.0
+    longest_px = (
+        rock["diameter_px"] / 2 + tunables.TALLEST_PER_DIAMETER * diameter_m * px_per_m if px_per_m > 0 else 0.0
+    )
     depth, shadow_px, has_tip = follow_shadow(frame, black_dn, rock, light, longest_px)
     if px_per_m == 0:
         rock["height_m"] = math.nan
         return Shadow(depth, math.nan)
     footing_px = math.sqrt(rock["diameter_px"] * rock["minor_px"]) / 2 * light["pixel_m"] / light["along_m"]
     cast = math.sqrt(max(shadow_px**2 - footing_px**2, 0.0)) / px_per_m / diameter_m
-    lowest = LOWEST_PER_DIAMETER if has_tip else HEIGHT_PER_DIAMETER
-    rock["height_m"] = diameter_m * min(max(cast, lowest), TALLEST_PER_DIAMETER)
+    lowest = tunables.LOWEST_PER_DIAMETER if has_tip else HEIGHT_PER_DIAMETER
+    rock["height_m"] = diameter_m * min(max(cast, lowest), tunables.TALLEST_PER_DIAMETER)
     return Shadow(depth, cast if has_tip else math.nan)

@@ -1,49 +1,66 @@
-"""The rock stage."""
+"""The rock stage by the default method: confirm the search's candidates by their shadows, and measure them."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from onboard.common.proposals import ellipse, logit_of, probability
+from onboard.common.unexamined import mark_proposal
+from onboard.common.window import flat
+from onboard.compiled import kernel
 from onboard.geometry import View
 from onboard.image import Image
 from onboard.memory import Memory
-from onboard.rocks import weights
-from onboard.rocks.census import frame_abundance
-from onboard.rocks.light import build_light_grid, survey_light
-from onboard.rocks.outputs import ROCK, RockStatus
-from onboard.rocks.paper.detector import PaperDetector
+from onboard.rocks.doubts import doubt_logits
+from onboard.rocks.frame import frame_of
+from onboard.rocks.greys import shadow_level_dn
+from onboard.rocks.hidden import is_beside_hardware
+from onboard.rocks.light import LightGrid, build_light_grid, light_at, survey_light
+from onboard.rocks.outputs import RockCandidates, Rocks
 from onboard.rocks.settings import RockSettings
-from onboard.rocks.verifier import Verifier
+from onboard.rocks.shadow import measure
+from onboard.rocks.table import ROCKS_FULL, build_output, write_abundance
 
-_LEAST_MEGAPIXELS = 0.1  # A small frame may be all rubble, so it gets more than its share of room.
+
+class RockMemory(NamedTuple):
+    light: LightGrid
+    least_logit: float
 
 
-class RockStage:
-    """Each frame is judged alone. Without the Sun's azimuth there are no rocks, and no abundance."""
+def build_rocks(settings: RockSettings, image: Image, memory: Memory) -> tuple[RockMemory, Rocks]:
+    own = RockMemory(build_light_grid("rocks", image.pixels, memory), logit_of(settings.min_score))
+    return own, build_output(settings, image, memory)
 
-    def __init__(
-        self, settings: RockSettings, image: Image, view: View, memory: Memory, verifier: bytes | None = None
-    ) -> None:
-        networks = weights.shipped() if verifier is None else weights.decode(verifier)
-        height, width = image.pixels.shape
-        megapixels = max(width * height / 1e6, _LEAST_MEGAPIXELS)
-        self._image, self._view = image, view
-        self._light = build_light_grid(width, height, memory)
-        self._table = memory.take("rocks.table", round(settings.rocks_per_megapixel * megapixels), ROCK)
-        self._detector: PaperDetector | Verifier
-        if settings.method == "paper":
-            self._detector = PaperDetector(settings, image, self._light, memory)
-        else:
-            self._detector = Verifier(settings, networks, image, self._light, megapixels, memory)
-        self.found = self._table[:0]
-        self.abundance: float | None = None  # Li and Wu's k
 
-    def run(self) -> RockStatus:
-        image, view = self._image, self._view
-        height, width = image.pixels.shape
-        survey_light(view, self._light, width, height)
-        count, status = self._detector.run(view, self._table)
-        self.found = self._table[:count]
-        self.abundance = None
-        if view["has_scale"]:
-            abundance = frame_abundance(self.found, image.pixels, image.mask, image.histogram, self._light)
-            self.abundance = None if math.isnan(abundance) else abundance
-        return status
+@kernel
+def run_rocks(own: RockMemory, image: Image, views: np.ndarray, candidates: RockCandidates, out: Rocks) -> None:
+    """`views` holds navigation's settled VIEW."""
+    searched, cells = flat(candidates.unexamined), flat(out.unexamined)
+    for cell in range(len(cells)):
+        cells[cell] = searched[cell]
+    out.status[0] = candidates.status[0]
+    survey_light(views[0], own.light, image.pixels.shape[1], image.pixels.shape[0])
+    _confirm(own, image, views[0], candidates.table[: candidates.count[0]], out)
+    write_abundance(image, views[0], own.light, out)
+
+
+@kernel
+def _confirm(own: RockMemory, image: Image, view: View, accepted: np.ndarray, out: Rocks) -> None:
+    """Write the proposals that their shadows bear out."""
+    count, frame, black_dn = 0, frame_of(image), shadow_level_dn(image.histogram)[0]
+    for p in accepted:
+        if count == len(out.table):
+            mark_proposal(out.unexamined, p, 1.0)
+            out.status[0] |= ROCKS_FULL
+            continue
+        rock, light = out.table[count], light_at(own.light, p["x"], p["y"])
+        major, minor, angle_rad = ellipse(p)
+        rock["x_px"], rock["y_px"], rock["score"] = p["x"], p["y"], probability(p["logit"])
+        rock["diameter_px"], rock["minor_px"], rock["angle_deg"] = 2 * major, 2 * minor, math.degrees(angle_rad) % 180
+        if is_beside_hardware(frame.hardware, rock):
+            mark_proposal(out.unexamined, p, 1.0)  # It is not reported, but it may be there.
+            continue
+        shadow = measure(frame, black_dn, view, light, rock)
+        count += p["logit"] - doubt_logits(view, light, rock, shadow) >= own.least_logit
+    out.count[0] = count

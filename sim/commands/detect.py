@@ -65,7 +65,7 @@ def _write_table(path: Path, rows: np.ndarray, columns: list[str]) -> None:
 
 def _write_count(path: Path, pipeline: Pipeline, result: Result) -> None:
     """The craters in metres, and the unmasked area that they were counted on; nothing without a scale."""
-    view, mask = pipeline._stages["navigation"].out.views[0], pipeline._stages["image"].mask
+    view, mask = pipeline._stages["navigation"].out.views[0], pipeline._stages["image"].out.hardware.pixels
     if not view["has_scale"] or not len(result.craters):
         return
     areas_m2 = [

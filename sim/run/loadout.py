@@ -13,7 +13,7 @@ import numpy as np
 
 from onboard import Camera, Config, Pipeline
 from onboard.flat_field import FlatField
-from onboard.rocks import weights as rock_weights
+from onboard.rocks.weights import ROCK_WEIGHTS
 from sim.cli.options import LEARNED_MASK
 from sim.common.errors import InputError
 from sim.common.source import Source
@@ -152,7 +152,7 @@ def _named_parts(files: dict[str, str], source: Source, slack_px: int) -> dict[s
 def _rock_weights(path: str) -> bytes:
     content = first_bytes(path, _LARGEST_VERIFIER_BYTES)
     try:
-        rock_weights.decode(content)
+        ROCK_WEIGHTS.decode(content)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
     return content

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from onboard import Pipeline, Result
+from onboard.common.pyramid import split_levels
 from onboard.hazard.outputs import Hazard
 from sim.formats.images import write_png
 from sim.report.overlay import COLOURS, HAZARD_COLOURS, draw_caption, draw_ellipses, draw_overlay, hazard_palette
@@ -24,25 +25,26 @@ def write_stages(folder: Path, pipeline: Pipeline, result: Result) -> None:
 
 
 def _pictures(pipeline: Pipeline, result: Result) -> Iterator[np.ndarray]:
-    image, craters = pipeline._stages["image"], pipeline._stages["craters"]
-    levels, rgb = craters.shadows.levels, cv2.cvtColor(image.pixels, cv2.COLOR_GRAY2RGB)
+    image, shadows = pipeline._stages["image"].out, pipeline._stages["shadows"].out
+    levels, rgb = shadows.levels, cv2.cvtColor(image.pixels, cv2.COLOR_GRAY2RGB)
 
-    masked = rgb.copy()
-    masked[image.mask > 0] = masked[image.mask > 0] // 2 + np.array(HAZARD_COLOURS[Hazard.MASKED], np.uint8) // 2
+    masked, is_masked = rgb.copy(), image.hardware.pixels > 0
+    masked[is_masked] = masked[is_masked] // 2 + np.array(HAZARD_COLOURS[Hazard.MASKED], np.uint8) // 2
     yield masked
 
-    flat = [levels.flat[at : at + h * w].reshape(h, w) for at, h, w in levels.flat_layout[levels.finest :]]
+    flat = split_levels(levels.flat, levels.flat_layout[levels.finest :])
     yield _side_by_side(flat)
 
     if pipeline.config.craters.method == "paper":  # one split of the frame itself
-        yield cv2.normalize(craters._detector.ternary, np.empty(0), 0, 255, cv2.NORM_MINMAX)
+        yield cv2.normalize(pipeline._stages["craters"].own.ternary, np.empty(0), 0, 255, cv2.NORM_MINMAX)
     else:
         splits = zip(flat, levels.thresholds[levels.finest :], strict=True)
         yield _side_by_side([_TERNARY_GREYS[np.searchsorted(limits, level)] for level, limits in splits])
 
     marked = [cv2.cvtColor(level, cv2.COLOR_GRAY2RGB) for level in flat]
+    deepest = shadows.points[: shadows.count[0]]
     for number, level in enumerate(marked, levels.finest):
-        points = craters.shadows.points[craters.shadows.points["level"] == number]
+        points = deepest[deepest["level"] == number]
         level[points["y"], points["x"]] = COLOURS["craters"]
     yield _side_by_side(marked)
 

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from onboard.craters import sun_network
-from onboard.rocks import weights
+from onboard.craters.weights import SUN_WEIGHTS
+from onboard.rocks.weights import ROCK_WEIGHTS
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_training_the_rock_verifier_is_seeded(cli, tmp_path):
     for name in "ab":
         assert cli("calibrate", "rock-verifier", "--effort", 0.002, "--out", tmp_path / name).returncode == 0
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
-    assert weights.decode((tmp_path / "a").read_bytes()).keys() == weights.WIDTHS.keys()
+    assert ROCK_WEIGHTS.decode((tmp_path / "a").read_bytes()).keys() == ROCK_WEIGHTS.widths.keys()
 
 
 def test_training_the_sun_network_is_seeded_and_replaces_no_other_file(cli, tmp_path):
@@ -70,4 +70,4 @@ def test_training_the_sun_network_is_seeded_and_replaces_no_other_file(cli, tmp_
     ]
     assert codes == [0, 0, 2] and (tmp_path / "mine").read_text() == "mine"
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
-    assert len(sun_network.decode((tmp_path / "a").read_bytes())) == len(sun_network.WIDTHS) - 1
+    assert len(SUN_WEIGHTS.decode((tmp_path / "a").read_bytes())["sun"]) == 3

@@ -6,7 +6,7 @@ from calibration import perceptron
 from calibration.verifier import held_out
 from calibration.verifier.pictures import labelled_pictures, lit_from
 from onboard import Config, Pipeline, State
-from onboard.craters.network import BATCH, ONE, build_network, evaluate
+from onboard.common.network import BATCH, ONE, build_network, evaluate
 from onboard.memory import Memory
 from tests.onboard.craters import bowls
 

@@ -1,6 +1,7 @@
 """From the frame to half-rim arcs (sections 2.2 and 3)."""
 
 import math
+from typing import NewType
 
 import numpy as np
 
@@ -21,6 +22,7 @@ ARC = np.dtype(
     ],
     align=True,
 )
+Arc = NewType("Arc", np.void)
 _SHADOW_EDGE, _HIGHLIGHT_EDGE = 1, 2
 _GRAZING = -0.15  # An edge may face this far the wrong way, as a cosine, and still belong to the rim.
 
@@ -116,7 +118,7 @@ def _flood(edges: np.ndarray, x: int, y: int, points: np.ndarray) -> int:
 
 
 @kernel
-def _measure(points: np.ndarray, arc: np.void) -> None:
+def _measure(points: np.ndarray, arc: Arc) -> None:
     x, y = 0.0, 0.0
     for i in range(len(points)):
         x, y = x + points[i, 0] / len(points), y + points[i, 1] / len(points)

@@ -7,6 +7,7 @@ import numpy as np
 from onboard.common.ranking import RANKS
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters.foreshortening import X_TO_SUN, Y_TO_SUN, cell_of
+from onboard.craters.paper.arcs import Arc
 
 MATCH = np.dtype([("shadow", "i4"), ("highlight", "i4"), ("score", "f8")])
 CHOICES = 4  # best partners noted for each shadow; it needs another only when the last one is taken
@@ -14,7 +15,7 @@ BIN_PX = 32
 
 
 @kernel
-def similarity(i: np.void, j: np.void, sun_x: float, sun_y: float, eta: float) -> float:
+def similarity(i: Arc, j: Arc, sun_x: float, sun_y: float, eta: float) -> float:
     """The product of J1 to J6, where (sun_x, sun_y) is the unit vector to the Sun."""
     if i["is_shadow"] == j["is_shadow"]:  # J2
         return 0.0

@@ -1,15 +1,16 @@
+import itertools
+
 import cv2
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from calibration.verifier.shadows import ShadowFinder
+from onboard.common.pyramid import split_levels
 from onboard.common.ranking import RANKS, order_by_rank
 from onboard.craters.entropy import split
 from onboard.craters.flatten import smooth
-from onboard.craters.shadows import Shadows, level_of
-from onboard.image import Image
-from onboard.memory import Memory
 
 seeds = st.integers(0, 2**32 - 1)
 sides = st.integers(64, 150)
@@ -56,12 +57,9 @@ def test_smoothing_equals_opencv(seed, height, width):
 
 
 def shadows_of(pixels):
-    memory = Memory()
-    image = Image(pixels.shape[1], pixels.shape[0], memory, None, None)
-    shadows = Shadows(image, 1, memory)
-    image.run(pixels)
-    shadows.run()
-    return image, shadows
+    finder = ShadowFinder(*pixels.shape[::-1])
+    finder.look_at(pixels)
+    return finder.image, finder.shadows
 
 
 def texture(seed, height, width):
@@ -72,7 +70,7 @@ def texture(seed, height, width):
 @given(seeds, sides, sides)
 def test_the_pyramid_equals_opencv(seed, height, width):
     image, _ = shadows_of(np.random.default_rng(seed).integers(0, 256, (height, width), np.uint8))
-    for fine, coarse in zip(image.levels, image.levels[1:], strict=False):
+    for fine, coarse in itertools.pairwise(split_levels(image.pyramid.pixels, image.pyramid.layout)):
         even = fine[: 2 * len(coarse), : 2 * coarse.shape[1]].astype(np.float32)
         assert np.abs(coarse - cv2.resize(even, coarse.shape[::-1], interpolation=cv2.INTER_AREA)).max() <= 0.5
 
@@ -81,13 +79,14 @@ def test_the_pyramid_equals_opencv(seed, height, width):
 def test_flattening_follows_a_floating_point_reference_and_shadows_are_its_deep_minima(seed, height, width):
     image, shadows = shadows_of((128 + 25 * texture(seed, height, width)).clip(0, 255).astype(np.uint8))
     levels = shadows.levels
-    flat = level_of(levels.flat, levels.flat_layout, 1)
-    grey = image.levels[1].astype(float)
+    flat = split_levels(levels.flat, levels.flat_layout)[1]
+    grey = split_levels(image.pyramid.pixels, image.pyramid.layout)[1].astype(float)
     band = cv2.GaussianBlur(grey, (0, 0), 0.5) - cv2.GaussianBlur(grey, (0, 0), 3.4)
     reference = np.tanh(band / cv2.GaussianBlur(np.abs(band), (0, 0), 5.8) / 2.75)
     assert np.corrcoef(flat.ravel(), reference.ravel())[0, 1] > 0.98
 
-    points = shadows.points[shadows.points["level"] == 1]
+    points = shadows.points[: shadows.count[0]]
+    points = points[points["level"] == 1]
     assert len(points) and np.array_equal(points["grey"], flat[points["y"], points["x"]])
     assert points["grey"].max() <= levels.thresholds[1, 0]
     marked = np.zeros(flat.shape, np.float32)
@@ -103,7 +102,7 @@ def test_flattening_ignores_exposure():
 
 def test_noise_is_measured():
     pixels = np.random.default_rng(0).normal(100, 3, (256, 256)).round().astype(np.uint8)
-    assert abs(shadows_of(pixels)[0].noise_dn - 3) < 0.3
+    assert abs(shadows_of(pixels)[0].noise_dn[0] - 3) < 0.3
 
 
 def ordered(ranks):

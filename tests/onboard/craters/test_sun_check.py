@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from onboard import Config, Pipeline, State
-from onboard.craters import sun_network
-from onboard.craters.network import LIMIT
 from sim.formats.images import read_grey
 from tests.onboard.craters import bowls
 from tests.onboard.hazard import scenes
@@ -23,7 +21,7 @@ def ground(elevation_deg=25, craters=1.0, rocks=1.0):
 
 def disputes(pipeline, frame, error_deg):
     result = pipeline.step(frame, State(sun_azimuth_deg=(AZIMUTH_DEG + error_deg) % 360))
-    assert pipeline._stages["craters"].sun_disputed == ("sun_disagrees" in result.status)
+    assert pipeline._stages["craters"].out.sun[0]["is_disputed"] == ("sun_disagrees" in result.status)
     return "sun_disagrees" in result.status
 
 
@@ -97,12 +95,3 @@ def test_real_rubble_does_not_turn_the_estimate_round(data):
         estimates_deg.append(pipeline.step(read_grey(path)).sun_azimuth_deg)
     errors_deg = [abs(math.remainder(each - 300, 360)) for each in estimates_deg if each is not None]
     assert len(errors_deg) >= len(estimates_deg) / 2 and max(errors_deg) <= 30
-
-
-def test_the_shipped_weights_cannot_overflow_and_damage_is_noticed():
-    layers = sun_network.shipped()
-    for matrix, biases in layers:
-        assert (abs(matrix.astype(int)).sum(axis=1) * LIMIT + abs(biases.astype(int))).max() < 2**31
-    data = sun_network.encode(layers)
-    with pytest.raises(ValueError, match="damaged"):
-        sun_network.decode(data[:99] + bytes([data[99] ^ 1]) + data[100:])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onboard import State
-from onboard.image import Image
+from onboard.image.frame import build_image, load_frame, run_image
 from onboard.memory import Memory
 from onboard.odometry.stage import build_odometry, reset_odometry, run_odometry
 from onboard.viewpoint import Viewpoint
@@ -14,13 +14,15 @@ PLAIN = State(gsd_m=0.1, sun_elevation_deg=30)
 class Odometer:
     def __init__(self, width, height, camera=None, mask=None):
         memory = Memory()
-        self.image, self.viewpoint = Image(width, height, memory, mask, None), Viewpoint(width, height, camera, memory)
-        self.own, self.out = build_odometry(self.image.sampled, np.radians(0.15), memory)
+        self.image_memory, self.image = build_image(width, height, mask, None, memory)
+        self.viewpoint = Viewpoint(width, height, camera, memory)
+        self.own, self.out = build_odometry(self.image.pyramid, np.radians(0.15), memory)
 
     def step(self, pixels, state=PLAIN):
-        self.image.run(pixels)
+        load_frame(self.image_memory, pixels, self.image)
+        run_image(self.image_memory, self.image)
         self.viewpoint.run(state)
-        run_odometry(self.own, self.image.sampled, self.viewpoint.views, self.out)
+        run_odometry(self.own, self.image.pyramid, self.viewpoint.views, self.out)
         return self.out
 
     def reset(self):

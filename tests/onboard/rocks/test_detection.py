@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from benchmarks.rocks import polar
 from onboard import Config, Pipeline, State
-from onboard.craters import weights as crater_weights
+from onboard.craters.weights import CRATER_WEIGHTS
 from onboard.hazard.outputs import Hazard
-from onboard.rocks import weights
 from onboard.rocks.seeds import _respond
 from onboard.rocks.settings import RockSettings
+from onboard.rocks.weights import ROCK_WEIGHTS
 from sim.formats.images import read_grey
 from sim.formats.labelled import labelled_images
 from sim.scoring import match_rocks
@@ -144,10 +144,10 @@ def test_real_rocks_under_a_low_lamp_are_found(data):
 
 def test_given_weights_replace_the_shipped_ones():
     pixels, state = scenes.Scene(field()[0]).from_above()
-    shipped, sceptical = weights.shipped(), weights.shipped()
-    sceptical["judge"][-1][0][0], sceptical["judge"][-1][1][0] = 0, -(2**24)
+    shipped, sceptical = ROCK_WEIGHTS.load(None), ROCK_WEIGHTS.load(None)
+    sceptical["second_pass"][-1][0][0], sceptical["second_pass"][-1][1][0] = 0, -(2**24)
     same, none = (
-        Pipeline(Config(SIZE, SIZE), rock_verifier=weights.encode(given)).step(pixels, state).rocks
+        Pipeline(Config(SIZE, SIZE), rock_verifier=ROCK_WEIGHTS.encode(given)).step(pixels, state).rocks
         for given in (shipped, sceptical)
     )
     assert len(same) and same.tobytes() == step(pixels, state).rocks.tobytes() and not len(none)
@@ -161,7 +161,7 @@ def sealed(body):
     ("spoil", "cause"),
     [
         (lambda data: b"", "not a rock verifier"),
-        (lambda data: crater_weights.shipped(), "not a rock verifier"),
+        (lambda data: CRATER_WEIGHTS.shipped(), "not a rock verifier"),
         (lambda data: data[:-9] + b"x" + data[-8:], "damaged"),
         (lambda data: data[:1000], "cut off"),
         (lambda data: sealed(data[:1000]), "1004 bytes"),
@@ -171,4 +171,4 @@ def sealed(body):
 )
 def test_bad_weights_are_refused_with_the_cause(spoil, cause):
     with pytest.raises(ValueError, match=cause):
-        Pipeline(Config(SIZE, SIZE), rock_verifier=spoil(weights.encode(weights.shipped())))
+        Pipeline(Config(SIZE, SIZE), rock_verifier=spoil(ROCK_WEIGHTS.shipped()))

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from onboard import State
 from onboard.common.pose import POSE
-from onboard.image import Image
+from onboard.image.frame import build_image
 from onboard.memory import Memory
 from onboard.navigation.filter import arguments, feeds
 from onboard.navigation.filter.memory import build_filter, reset_filter
@@ -158,7 +158,7 @@ class Filter:
         self._viewpoint = Viewpoint(512, 512, pinhole(512, 512, 600), memory)
         self.own = build_filter(settings, NavigationSettings(), landmarks, memory)
         self._prediction, self._out = build_prediction(self._viewpoint.views, memory), build_correction(memory)
-        self._odometry = build_odometry(Image(64, 64, memory, None, None).sampled, 0.0, memory)[1]
+        self._odometry = build_odometry(build_image(64, 64, None, None, memory)[1].pyramid, 0.0, memory)[1]
         self._fixes, self._checks, self._latest = np.zeros(1, FIX), np.zeros(1, MAP_CHECK), np.zeros(1, ESTIMATE)
         self.view = self._prediction.views[0]
         reset_filter(self.own)

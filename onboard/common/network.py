@@ -1,17 +1,19 @@
-"""A three-layer perceptron in 16-bit integers."""
+"""The patch network: a three-layer perceptron in 16-bit integers, and the pattern of samples that feeds it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from onboard.compiled import i32, kernel
-from onboard.craters.intrinsics import TILE_OUTPUTS, TILE_ROWS, apply_tile
+from onboard.common.intrinsics import TILE_OUTPUTS, TILE_ROWS, apply_tile
+from onboard.common.patches import Pattern, build_pattern
+from onboard.compiled import i32, inlined, kernel
 from onboard.memory import Memory
 
 ONE = 256  # 1.0 in inputs, hidden values and outputs
 LIMIT = 16 * ONE  # No value is larger, which bounds every sum.
 BATCH = 16
 WIDEST = 512
+OUTPUT_SCALE = 0.125  # of every output but a logit, so that 16 bits resolve small corrections
 
 Layer = tuple[np.ndarray, np.ndarray]  # int16 weights, outputs x inputs; int32 biases, scaled as the sums
 
@@ -26,6 +28,19 @@ class Network(NamedTuple):
     inputs: np.ndarray
     hidden: np.ndarray
     outputs: np.ndarray
+
+
+class PatchNetwork(NamedTuple):
+    pattern: Pattern
+    network: Network
+    corrects_shape: bool  # as well as a proposal's centre and size
+
+
+def build_patch_network(
+    name: str, layers: list[Layer], places: tuple[np.ndarray, float], corrects_shape: bool, memory: Memory
+) -> PatchNetwork:
+    """`places` are the pattern's points and their spacing."""
+    return PatchNetwork(build_pattern(name, *places, memory), build_network(name, layers, memory), corrects_shape)
 
 
 def build_network(name: str, layers: list[Layer], memory: Memory) -> Network:
@@ -63,3 +78,9 @@ def evaluate(network: Network) -> None:
     _layer(network.inputs, network.first, network.biases[0], i32(0), network.hidden[0])
     _layer(network.hidden[0], network.second, network.biases[1], i32(0), network.hidden[1])
     _layer(network.hidden[1], network.third, network.biases[2], i32(-LIMIT), network.outputs)
+
+
+@inlined
+def correction(output: int, largest: float) -> float:
+    """What an output other than a logit stands for, up to the largest that its network was trained to give."""
+    return min(max(output * (OUTPUT_SCALE / ONE), -largest), largest)

@@ -1,4 +1,4 @@
-"""The things that the verifier needs and Numba cannot say, written in LLVM's own terms.
+"""The things that the patch networks need and Numba cannot say, written in LLVM's own terms.
 
 They name no processor: LLVM picks the instructions, and the integers are the same everywhere.
 """

@@ -1,19 +1,19 @@
-"""Keeps the best proposal of each crater. Craters that are nested or only overlap are kept apart."""
+"""Keeps the best proposal of each crater or rock. Those that are nested or only overlap are kept apart."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.proposals import PROPOSAL, Proposal, locate, radius_px
+from onboard.common.pyramid import Hardware, is_hardware
 from onboard.common.ranking import RANKS, order_by_rank
+from onboard.common.unexamined import CANDIDATE_MARGIN, mark_proposal
 from onboard.compiled import i64, inlined, kernel
-from onboard.craters.proposals import PROPOSAL, Proposal, locate, radius_px
-from onboard.craters.unexamined import CANDIDATE_MARGIN, mark_proposal
-from onboard.image import Hardware, is_hardware
 from onboard.memory import Memory
 
 _BIN_PX = 16
 _SAME_CENTRE = 0.75  # radii
-_SAME_SIZE = 1.7
+_SAME_SIZE = 1.7  # ratio of radii
 _RANKS_PER_LOGIT = 128
 
 

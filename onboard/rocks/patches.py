@@ -1,39 +1,27 @@
-"""The verifier's two networks: each looks at a patch turned to the light, scores it, and corrects centre and size."""
+"""The two rock networks: each looks at a patch turned to the light, scores it, and corrects centre and size."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.network import BATCH, ONE, Layer, PatchNetwork, build_patch_network, correction, evaluate
+from onboard.common.patches import SAMPLE_ONE, Pattern, patch_level, sample
+from onboard.common.proposals import Proposal, grow, radius_px, shift, stretch
 from onboard.compiled import f32, i32, inlined, kernel, u32
-from onboard.craters.network import BATCH, ONE, Layer, Network, build_network, evaluate
-from onboard.craters.patches import SAMPLE_ONE, Pattern, build_pattern, level_for, sample
-from onboard.craters.proposals import Proposal, grow, radius_px, shift, stretch
 from onboard.memory import Memory
+from onboard.rocks import tunables
+from onboard.rocks.frame import Frame
 from onboard.rocks.hidden import fill_hidden, is_near_hardware
-from onboard.rocks.shadow import Frame
+from onboard.rocks.weights import GROWTH, LOGIT, SHEAR, SHIFT_A, SHIFT_B, SLIMNESS, STRETCH
 
-# What a network says of a proposal. Shifts are in radii; growth is the logarithm of a ratio of long axes. SLIMNESS is
-# the logarithm of the long axis over the short one, and STRETCH and SHEAR are that times the cosine and the sine of
-# twice the long axis's angle from the Sun.
-OUTPUTS = 7
-LOGIT, SHIFT_A, SHIFT_B, GROWTH, SLIMNESS, STRETCH, SHEAR = range(OUTPUTS)
-OUTPUT_SCALE = 0.125  # of every output but the logit
 CLUES = 6  # The last inputs say what normalising the samples throws away.
+_SIZE_CLUE, _NOISE_CLUE, _CONTRAST_CLUE, _DARKEST_CLUE, _SATURATED_CLUE, _EDGE_CLUE = range(CLUES)
 _LARGEST_STEP = 1.2  # No network is trained to correct more.
 _SATURATED = 250 * SAMPLE_ONE
 _FAINTEST = 6.0  # Less spread than this, in `_ROOT_ONE`ths of a root, is rounding and is not enlarged.
 _ROOT_ONE = 32
-# Large rocks are few and matter most, so the screen gives them the benefit of the doubt, and the room when it is short.
-_PLAIN_RADIUS_PX, _LOGITS_PER_DOUBLING = 2.0, 0.7
 _BEHIND = 0.35  # radii by which the patch is moved down-Sun, to see more of the shadow
 _REACH = 3.8  # radii from the centre, beyond which no pixel enters a patch
-
-
-class Critic(NamedTuple):
-    pattern: Pattern
-    network: Network
-    shapes: bool  # leaves an ellipse, not a circle
 
 
 def patch_points(inputs: int) -> tuple[np.ndarray, float]:
@@ -50,9 +38,9 @@ def patch_points(inputs: int) -> tuple[np.ndarray, float]:
     return np.vstack([half, half * (1, -1)]), 1.1 * float(step)
 
 
-def build_critic(name: str, layers: list[Layer], memory: Memory) -> Critic:
-    pattern = build_pattern(f"rocks.{name}", *patch_points(layers[0][0].shape[1]), memory)
-    return Critic(pattern, build_network(f"rocks.{name}", layers, memory), name == "judge")
+def build_rock_network(name: str, layers: list[Layer], memory: Memory) -> PatchNetwork:
+    places = patch_points(layers[0][0].shape[1])
+    return build_patch_network(f"rock_search.{name}", layers, places, name == "second_pass", memory)
 
 
 @inlined
@@ -69,7 +57,7 @@ def describe(frame: Frame, noise_dn: float, p: Proposal, pattern: Pattern, input
     and so the same on every processor.
     """
     radius, layout = max(radius_px(p), 0.5), frame.layout
-    level = level_for(radius * pattern.spacing, len(layout))
+    level = patch_level(radius * pattern.spacing, len(layout))
     sample(frame.pyramid, layout, level, p, pattern)
     samples, count = pattern.samples, len(inputs) - CLUES
     if is_near_hardware(frame.hardware, p["x"], p["y"], _REACH * radius):
@@ -88,17 +76,17 @@ def describe(frame: Frame, noise_dn: float, p: Proposal, pattern: Pattern, input
 
     contrast_dn = 2 * mean * spread / (_ROOT_ONE**2 * SAMPLE_ONE)
     to_edge = min(min(p["x"], layout[0, 2] - 1 - p["x"]), min(p["y"], layout[0, 1] - 1 - p["y"]))
-    inputs[count] = _clue(radius / 4)
-    inputs[count + 1] = _clue(contrast_dn / (8 * noise_dn + 2))
-    inputs[count + 2] = 2 * _clue(5 * spread / mean)
-    inputs[count + 3] = 4 * ONE * (darkest / mean - 0.5)
-    inputs[count + 4] = 4 * ONE * saturated / count
-    inputs[count + 5] = ONE * min(max(2.5 - to_edge / radius, 0.0), 3.0)
+    inputs[count + _SIZE_CLUE] = _clue(radius / 4)
+    inputs[count + _NOISE_CLUE] = _clue(contrast_dn / (8 * noise_dn + 2))
+    inputs[count + _CONTRAST_CLUE] = 2 * _clue(5 * spread / mean)
+    inputs[count + _DARKEST_CLUE] = 4 * ONE * (darkest / mean - 0.5)
+    inputs[count + _SATURATED_CLUE] = 4 * ONE * saturated / count
+    inputs[count + _EDGE_CLUE] = ONE * min(max(2.5 - to_edge / radius, 0.0), 3.0)
 
 
 @inlined
 def _step(output: int) -> float:
-    return min(max(output * (OUTPUT_SCALE / ONE), -_LARGEST_STEP), _LARGEST_STEP)
+    return correction(output, _LARGEST_STEP)
 
 
 @inlined
@@ -112,20 +100,20 @@ def _shape(p: Proposal, outputs: np.ndarray) -> None:
 
 
 @kernel
-def consult(critic: Critic, frame: Frame, noise_dn: float, proposals: np.ndarray) -> None:
+def run_pass(patch_network: PatchNetwork, frame: Frame, noise_dn: float, proposals: np.ndarray) -> None:
     """Score and correct each proposal."""
-    network = critic.network
+    network = patch_network.network
     for first in range(0, len(proposals), BATCH):
         batch = proposals[first : first + BATCH]
         for i in range(len(batch)):
-            describe(frame, noise_dn, batch[i], critic.pattern, network.inputs[i])
+            describe(frame, noise_dn, batch[i], patch_network.pattern, network.inputs[i])
         evaluate(network)
         for i in range(len(batch)):
             p, outputs = batch[i], network.outputs[i]
             p["logit"] = outputs[LOGIT] / ONE
             shift(p, _step(outputs[SHIFT_A]), _step(outputs[SHIFT_B]))
             grow(p, math.exp(_step(outputs[GROWTH])))
-            if critic.shapes:
+            if patch_network.corrects_shape:
                 _shape(p, outputs)
             else:
-                p["logit"] += _clue(radius_px(p) / _PLAIN_RADIUS_PX) * (2 * _LOGITS_PER_DOUBLING / ONE)
+                p["logit"] += _clue(radius_px(p) / tunables.PLAIN_RADIUS_PX) * (2 * tunables.LOGITS_PER_DOUBLING / ONE)

@@ -1,6 +1,7 @@
-"""A crater that may be there: a circle on the ground, turned to the light, as it falls on the image."""
+"""A crater or rock that may be there: a circle on the ground, turned to the light, as it falls on the image."""
 
 import math
+from typing import NewType
 
 import numpy as np
 
@@ -9,12 +10,7 @@ from onboard.compiled import inlined
 # The rim is (x, y) + a cos t + b sin t. `a` is the radius that points to the Sun; `b` is a quarter turn on, clockwise.
 # `sunward` is the expected cosine between `a` and the true Sun: near -1 for a rock, which is lit the other way round.
 PROPOSAL = np.dtype([(name, "f8") for name in ("x", "y", "ax", "ay", "bx", "by", "logit", "sunward")])
-Proposal = np.void
-
-# What a network says of a proposal. Shifts are in radii, the rest are logarithms or radians.
-OUTPUTS, LOGITS = 8, 2
-LOGIT, SUNWARD_LOGIT, SHIFT_A, SHIFT_B, GROWTH, STRETCH, SHEAR, TURN = range(OUTPUTS)
-OUTPUT_SCALE = 0.125  # of every output but the logits, so that 16 bits resolve small corrections
+Proposal = NewType("Proposal", np.void)
 
 
 @inlined
@@ -26,6 +22,18 @@ def radius_px(p: Proposal) -> float:
 @inlined
 def probability(logit: float) -> float:
     return 1 / (1 + math.exp(-logit))
+
+
+def logit_of(score: float) -> float:
+    return math.log(score / (1 - score))
+
+
+@inlined
+def swap(p: Proposal, q: Proposal) -> None:
+    p["x"], p["y"], q["x"], q["y"] = q["x"], q["y"], p["x"], p["y"]
+    p["ax"], p["ay"], q["ax"], q["ay"] = q["ax"], q["ay"], p["ax"], p["ay"]
+    p["bx"], p["by"], q["bx"], q["by"] = q["bx"], q["by"], p["bx"], p["by"]
+    p["logit"], p["sunward"], q["logit"], q["sunward"] = q["logit"], q["sunward"], p["logit"], p["sunward"]
 
 
 @inlined
