@@ -210,9 +210,11 @@ def _close(frames: Iterator[Frame]) -> None:
 
 def _with_samples_of(skipped: Frame | None, frame: Frame) -> Frame:
     """The filter still needs the IMU samples and ranges that came with a frame which is not delivered."""
-    if skipped is None:
-        return frame
-    return dataclasses.replace(frame, imu=_joined(skipped.imu, frame.imu), ranges=_joined(skipped.ranges, frame.ranges))
+    return frame if skipped is None else with_earlier_samples(frame, skipped.imu, skipped.ranges)
+
+
+def with_earlier_samples(frame: Frame, imu: np.ndarray | None, ranges: np.ndarray | None) -> Frame:
+    return dataclasses.replace(frame, imu=_joined(imu, frame.imu), ranges=_joined(ranges, frame.ranges))
 
 
 def _joined(earlier: np.ndarray | None, later: np.ndarray | None) -> np.ndarray | None:

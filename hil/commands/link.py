@@ -40,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_source_options(parser)
     parser.add_argument("--step", metavar="NAME", help="the step of a rig's plan to light (default: the first)")
     parser.add_argument("--out", metavar="DIR", help="also write replay's files there, less the report")
-    parser.add_argument("--record", metavar="FILE", help="record the frames with the states that the core was given")
+    parser.add_argument(
+        "--record", metavar="FILE", help="record the frames, states and samples that the core was given"
+    )
     _add_link_arguments(parser.add_argument_group("the link").add_argument)
     _add_mavlink_arguments(parser.add_argument_group("for px4 and ardupilot").add_argument)
     options.add_core_options(parser)
@@ -95,7 +97,7 @@ def run(args: argparse.Namespace) -> None:
             print(f"Waiting for the other end on {args.to}", file=sys.stderr)
             link.wait(wait_s)
         try:
-            _fly(Linked(stream, link, pipeline, args.latency, args.own_states), pipeline, loadout, folder, args.record)
+            _fly(Linked(stream, link, args.latency, args.own_states), pipeline, loadout, folder, args.record)
         finally:
             if stream.counts.delivered:
                 sent = f"{link.sent} sent, {link.unsent} unsent; {link.summary()}"

@@ -10,9 +10,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from hil.links.history import ATTITUDE
 from hil.links.ports import Port
-from onboard import Pipeline, Result, State
+from onboard import Result, State
 from onboard.link import ImuSample, Range
 from sim.common.errors import InputError
 
@@ -85,16 +87,14 @@ class Link(abc.ABC):
             fields = {name: value for name, value in fields.items() if getattr(own, name) is None}
         return dataclasses.replace(own, **fields)
 
-    def feed(self, exposure: Exposure, pipeline: Pipeline) -> None:
-        """Give the core the IMU samples and ranges that have come, on the source's clock."""
+    def take_samples(self, exposure: Exposure) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """What has come since the last call, as a `Frame`'s `imu` and `ranges`, on the source's clock."""
         with self._lock:
             arrived, shift_s = list(self._waiting), exposure.time_s - self._sensor_time_s(exposure)
             self._waiting.clear()
-        if samples := [(each.time_s + shift_s, *each[1:]) for each in arrived if isinstance(each, ImuSample)]:
-            pipeline.feed_imu(samples)
-        for each in arrived:
-            if isinstance(each, Range):
-                pipeline.feed_range(each.time_s + shift_s, each.range_m)
+        imu = [(each.time_s + shift_s, *each[1:]) for each in arrived if isinstance(each, ImuSample)]
+        ranges = [(each.time_s + shift_s, each.range_m) for each in arrived if isinstance(each, Range)]
+        return np.array(imu) if imu else None, np.array(ranges) if ranges else None
 
     def send(self, exposure: Exposure, state: State, result: Result) -> None:
         self._check()

@@ -5,8 +5,8 @@ from collections.abc import Generator
 
 from hil.links.history import ClockOffset
 from hil.links.link import Exposure, Link
-from hil.stream import DEFAULT_RATE_HZ, Stream
-from onboard import Pipeline, Result
+from hil.stream import DEFAULT_RATE_HZ, Stream, with_earlier_samples
+from onboard import Result
 from sim.common.source import Frame
 
 _LATEST_TIME_S = 1e15
@@ -15,14 +15,12 @@ _LATEST_TIME_S = 1e15
 class Linked:
     """A `Source`. Call `send` with each frame's result before taking the next frame."""
 
-    def __init__(
-        self, stream: Stream, link: Link, pipeline: Pipeline, latency_s: float = 0.0, keeps_own_states: bool = False
-    ) -> None:
+    def __init__(self, stream: Stream, link: Link, latency_s: float = 0.0, keeps_own_states: bool = False) -> None:
         """`latency_s` is the least time from a live camera's exposure to its frame's arrival."""
         self.width, self.height, self.count = stream.width, stream.height, stream.count
         self.camera, self.mask = stream.camera, stream.mask
         self._stream, self._link, self._latency_s, self._keeps_own_states = stream, link, latency_s, keeps_own_states
-        self._pipeline, self._camera_clock = pipeline, ClockOffset()
+        self._camera_clock = ClockOffset()
         self._exposure = Exposure(0, 0.0, 0.0)
 
     def __iter__(self) -> Generator[Frame, None, None]:
@@ -31,8 +29,9 @@ class Linked:
             for frame in frames:
                 self._exposure = self._exposure_of(frame, self._stream.due_s)
                 state = self._link.state_at(self._exposure, frame.state, self._keeps_own_states)
-                self._link.feed(self._exposure, self._pipeline)
-                yield dataclasses.replace(frame, state=state)
+                # The samples travel with the frame, so that a recording holds all that the core was given.
+                imu, ranges = self._link.take_samples(self._exposure)
+                yield with_earlier_samples(dataclasses.replace(frame, state=state), imu, ranges)
         finally:
             frames.close()
 

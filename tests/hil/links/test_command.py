@@ -12,6 +12,7 @@ import time
 import tty
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common
 
@@ -82,6 +83,10 @@ def terminal_that_repeats(message):
         os.close(near)
 
 
+def results_in(folder):
+    return [json.loads(line) for line in (folder / "frames.jsonl").read_text().splitlines()]
+
+
 def test_the_example_guidance_program_steers_and_sends_priors(cli, recording):
     command = [sys.executable, ROOT / "examples" / "guidance.py", "--port", "0", "--silence", "1"]
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
@@ -108,6 +113,22 @@ def test_imu_samples_come_in_and_estimates_go_out(cli, recording):
     assert last.estimate.time_s == last.time_s and last.estimate.up_m == pytest.approx(32, abs=1)
 
 
+def test_a_recording_of_the_link_replays_to_the_same_estimates(cli, recording, tmp_path):
+    encoder, record, live, replayed = SensorEncoder(), tmp_path / "linked.rec", tmp_path / "live", tmp_path / "replayed"
+
+    def hovering(_):
+        imu = b"".join(bytes(encoder.encode_imu((k / 10, 0, 0, 0, 0, 0, -1.62))) for k in range(6))
+        return imu + encoder.encode_range(0.25, 32.5)
+
+    with terminal_that_repeats(hovering) as (_, device):
+        options = "--wait", WAIT_S, "--frames", ":5", "--out", live, "--record", record
+        assert cli("hil", "link", recording, "--to", device, *options).returncode == 0
+    assert cli("replay", record, "--out", replayed).returncode == 0
+    assert results_in(live)[-1]["estimate"] is not None and results_in(replayed) == results_in(live)
+    ranges = np.concatenate([frame.ranges for frame in Recording(record) if frame.ranges is not None])
+    assert (ranges == (0.25, 32.5)).all()
+
+
 def test_states_come_in_over_a_noisy_serial_line_and_are_recorded(cli, recording, tmp_path):
     encoder, record = StateEncoder(), tmp_path / "linked.rec"
     with terminal_that_repeats(lambda _: b"noise" + encoder.encode(State(altitude_m=33))) as (far, device):
@@ -126,7 +147,7 @@ def test_states_come_in_over_a_noisy_serial_line_and_are_recorded(cli, recording
         assert cli("hil", "link", recording, "--to", device, *options).returncode == 0
         reports = ReportDecoder().decode(drained(lambda count: os.read(far, count)))
     assert reports[-1].frame == 5 and all((r.time_s, r.altitude_m) == (r.frame / 10, 33) for r in reports)
-    written = [json.loads(line)["frame"] for line in (tmp_path / "out" / "frames.jsonl").read_text().splitlines()]
+    written = [result["frame"] for result in results_in(tmp_path / "out")]
     recorded = [(frame.index, frame.state.altitude_m) for frame in Recording(record) if frame.pixels is not None]
     assert recorded == [(report.frame, 33) for report in reports] and written == [report.frame for report in reports]
 
@@ -141,6 +162,33 @@ def test_an_autopilot_gets_odometry_stamped_at_the_exposure(cli, recording, prot
     last = [message for message in messages if message.get_type() == "ODOMETRY"][-1]
     assert (last.time_usec, last.frame_id) == (800_000, frame)
     assert (last.x, last.y, last.z) == pytest.approx((2, 0, -32), abs=0.2)  # a quarter of the way round
+
+
+def test_the_filter_runs_on_an_autopilots_imu(cli, recording, tmp_path):
+    mav, boot_s = common.MAVLink(None, 1, 1), time.monotonic()
+    record, live, replayed = tmp_path / "linked.rec", tmp_path / "live", tmp_path / "replayed"
+
+    def level_and_pushed_ahead(_):
+        time_us = round((time.monotonic() - boot_s) * 1e6)
+        imu = mav.highres_imu_encode(time_us, 0.125, 0, -1.62, 0, 0, 0, *[0] * 7, 63)
+        messages = imu, mav.attitude_encode(time_us // 1000, 0, 0, 0, 0, 0, 0), mav.heartbeat_encode(2, 12, 0, 0, 4)
+        return b"".join(message.pack(mav) for message in messages)
+
+    with terminal_that_repeats(level_and_pushed_ahead) as (far, device):
+        autopilot = "--protocol", "px4", "--autopilot-imu", "--mount-offset", 0.5, 0, 0.25, "--max-age", WAIT_S
+        options = "--wait", WAIT_S, "--frames", ":5", "--out", live, "--record", record
+        done = cli("hil", "link", recording, "--to", device, *autopilot, *options)
+        mav.robust_parsing = True  # A full line cuts a message short.
+        messages = mav.parse_buffer(drained(lambda count: os.read(far, count)))
+    assert done.returncode == 0 and "expects the Moon's gravity" in done.stderr and " IMU samples, " in done.stderr
+    assert common.MAVLINK_MSG_ID_HIGHRES_IMU in [each.param1 for each in messages if each.get_type() == "COMMAND_LONG"]
+    assert results_in(live)[-1]["estimate"]["up_m"] == pytest.approx(32, abs=1)
+
+    # In the camera's axes, ahead is -y, and the body's origin lies behind and above it.
+    imu = np.concatenate([frame.imu for frame in Recording(record) if frame.imu is not None])
+    assert np.allclose(imu[:, 1:], (0, 0, 0, 0, -0.125, -1.62))
+    assert Recording(record).settings["filter"] == pytest.approx({"imu_y_m": 0.5, "imu_z_m": -0.25})
+    assert cli("replay", record, "--out", replayed).returncode == 0 and results_in(replayed) == results_in(live)
 
 
 def test_a_scenario_is_rendered_as_it_is_sent(cli, listener, tmp_path):
