@@ -14,8 +14,8 @@ import numpy as np
 
 import perilune
 from hil.rig.calibrated import Calibrated
+from hil.rig.projection import TableProjection
 from hil.rig.settings import DEFAULT_RIG, read_rig
-from hil.rig.sight import Sight
 
 # Each rig is the default one with some of its text replaced.
 RIGS: dict[str, dict[str, str]] = {
@@ -58,7 +58,7 @@ def calibration_errors(calibrated: Calibrated) -> Errors:
         )
     steps = np.linspace(-0.5, 0.5, 21)
     grid_m = np.array([(east * rig.table.width_m, north * rig.table.length_m, 0) for east in steps for north in steps])
-    misses_m = calibrated.sight.to_table(Sight.nominal(rig).to_pixels(grid_m)) - grid_m[:, :2]
+    misses_m = calibrated.projection.to_table(TableProjection.nominal(rig).to_pixels(grid_m)) - grid_m[:, :2]
     return Errors(focal_share, max(angles_deg), float(np.linalg.norm(misses_m, axis=1).max()))
 
 

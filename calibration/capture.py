@@ -50,7 +50,7 @@ def at_the_rig(args: argparse.Namespace, calibrated: Calibrated) -> Iterator[Ben
 
 
 @contextlib.contextmanager
-def blaming(where: object) -> Iterator[None]:
+def errors_naming(where: object) -> Iterator[None]:
     try:
         yield
     except PoorData as error:

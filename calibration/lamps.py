@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from calibration.capture import PoorData
-from hil.props import Gnomon
-from hil.rig.sight import Sight
+from hil.calibration_targets import Gnomon
+from hil.rig.projection import TableProjection
 
 _LOWEST_DEG = 3.0
 _DIMMEST_DN, _SATURATED_DN = 12, 250  # Sand outside these levels cannot show how deep a shadow is.
@@ -30,9 +30,9 @@ class Shadow:
     ambient_dn: float  # what is left where it is deepest
 
 
-def measure_shadow(bare: np.ndarray, with_rod: np.ndarray, rod: Gnomon, sight: Sight) -> Shadow:
+def measure_shadow(bare: np.ndarray, with_rod: np.ndarray, rod: Gnomon, projection: TableProjection) -> Shadow:
     """The two pictures are divided, so that the sand's own shading drops out."""
-    ground = _Ground(bare, with_rod, rod, sight)
+    ground = _Ground(bare, with_rod, rod, projection)
     heading_rad = ground.darkest_heading_rad()
     for _ in range(2):  # The second pass looks along the line that the first one found.
         length_m = _tip_m(ground, heading_rad)
@@ -61,12 +61,12 @@ def from_the_middle(shadow: Shadow, rod: Gnomon, distance_m: float) -> tuple[flo
 class _Ground:
     """The share of its light that the sand has lost, around the rod's foot. NaN where that cannot be told."""
 
-    def __init__(self, bare: np.ndarray, with_rod: np.ndarray, rod: Gnomon, sight: Sight) -> None:
-        self.rod, self._sight = rod, sight
-        ends_px = sight.to_pixels(np.array([(rod.east_m, rod.north_m, up_m) for up_m in (0, rod.height_m)]))
+    def __init__(self, bare: np.ndarray, with_rod: np.ndarray, rod: Gnomon, projection: TableProjection) -> None:
+        self.rod, self._projection = rod, projection
+        ends_px = projection.to_pixels(np.array([(rod.east_m, rod.north_m, up_m) for up_m in (0, rod.height_m)]))
         if not ((ends_px >= 0) & (ends_px < bare.shape[::-1])).all():
             raise PoorData("the rod's place is out of the camera's view")
-        self.pixel_m = math.dist(sight.position_m, (rod.east_m, rod.north_m, 0)) / sight.camera.fx_px
+        self.pixel_m = math.dist(projection.position_m, (rod.east_m, rod.north_m, 0)) / projection.camera.fx_px
         if rod.diameter_m < _NARROWEST_PX * self.pixel_m:
             raise PoorData(
                 f"the rod is too thin to see; use one of {_NARROWEST_PX * self.pixel_m * 1e3:.0f} mm or more"
@@ -86,7 +86,7 @@ class _Ground:
         sin, cos = np.sin(heading_rad), np.cos(heading_rad)
         east_m = self.rod.east_m + along_m * sin + across_m * cos
         north_m = self.rod.north_m + along_m * cos - across_m * sin
-        pixels = self._sight.to_pixels(np.dstack([east_m, north_m, np.zeros_like(east_m)]))
+        pixels = self._projection.to_pixels(np.dstack([east_m, north_m, np.zeros_like(east_m)]))
         x, y = np.nan_to_num(pixels, nan=-9).clip(-9, 30000).astype(np.float32).transpose(2, 0, 1)
         return cv2.remap(self._loss, x, y, cv2.INTER_LINEAR, borderValue=math.nan)
 

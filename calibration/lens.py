@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from calibration.capture import PoorData
-from hil.props import Board
+from hil.calibration_targets import Board
 from onboard import Camera
 
 FEWEST_VIEWS = 6

@@ -5,8 +5,8 @@ import numpy as np
 
 from calibration.capture import PoorData
 from hil.rig.light import LightField
+from hil.rig.projection import TableProjection
 from hil.rig.settings import Table
-from hil.rig.sight import Sight
 
 _PATCHES = 50  # along the table's longer side; a patch's mean evens out the grain
 _DIMMEST_DN = 4.0  # above the level of a shadow
@@ -19,16 +19,16 @@ def fit_light(
     dn: np.ndarray,
     exposure_ms: float,
     ambient_dn: float,
-    sight: Sight,
+    projection: TableProjection,
     table: Table,
     lamp_m: tuple[float, float, float],
     level: int,
 ) -> LightField:
     """`dn` is flat-fielded, and NaN where it is saturated. `ambient_dn` is its level in a shadow."""
-    on_table = sight.off_table(table) == 0
+    on_table = projection.off_table(table) == 0
     side_px = max(round(max(np.ptp(axis) for axis in np.nonzero(on_table)) / _PATCHES), 1)
     size = dn.shape[1] // side_px, dn.shape[0] // side_px
-    layers = np.dstack([sight.plane_m(), dn, on_table])[: size[1] * side_px, : size[0] * side_px]
+    layers = np.dstack([projection.plane_m(), dn, on_table])[: size[1] * side_px, : size[0] * side_px]
     patches = cv2.resize(layers, size, interpolation=cv2.INTER_AREA)
     patches = patches[patches[..., 3] > 0.999]
     is_usable = patches[:, 2] >= ambient_dn + _DIMMEST_DN

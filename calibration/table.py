@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from calibration.capture import PoorData
-from hil.props import Marker, marker_dictionary
-from hil.rig.sight import Sight, rays_at
+from hil.calibration_targets import Marker, marker_dictionary
+from hil.rig.projection import TableProjection, rays_at
 from onboard import Camera
 
 FEWEST_MARKERS = 4
@@ -18,7 +18,7 @@ _LEAST_SPREAD = 0.05  # share of the frame that lies between the markers
 
 @dataclass(frozen=True)
 class PoseFit:
-    sight: Sight
+    projection: TableProjection
     misses_m: Mapping[int, float]  # on the table, for each marker found
 
     @property
@@ -53,10 +53,10 @@ def fit_pose(pixels: np.ndarray, markers: Sequence[Marker], camera: Camera, tole
         raise PoorData("the markers lie close together or in a line; spread them to the corners of the table")
 
     places_m = np.array([(marker.east_m, marker.north_m, marker.up_m) for marker in seen])
-    sight = _solve(places_m, rays, camera)
-    middles_px = Sight(camera, (0, 0, 0), (1, 0, 0, 0)).to_pixels(np.column_stack([rays, np.ones(len(rays))]))
-    misses_m = np.linalg.norm(sight.to_table(middles_px, places_m[:, 2]) - places_m[:, :2], axis=1)
-    fit = PoseFit(sight, dict(zip((marker.id for marker in seen), misses_m.tolist(), strict=True)))
+    projection = _solve(places_m, rays, camera)
+    middles_px = TableProjection(camera, (0, 0, 0), (1, 0, 0, 0)).to_pixels(np.column_stack([rays, np.ones(len(rays))]))
+    misses_m = np.linalg.norm(projection.to_table(middles_px, places_m[:, 2]) - places_m[:, :2], axis=1)
+    fit = PoseFit(projection, dict(zip((marker.id for marker in seen), misses_m.tolist(), strict=True)))
     if not fit.residual_m <= tolerance_m:
         raise PoorData(
             f"the markers miss their places by {fit.residual_m * 1e3:.1f} mm, marker {seen[misses_m.argmax()].id} most;"
@@ -71,7 +71,7 @@ def _middle(rays: np.ndarray) -> np.ndarray:
     return crossing[:2] / crossing[2]
 
 
-def _solve(places_m: np.ndarray, rays: np.ndarray, camera: Camera) -> Sight:
+def _solve(places_m: np.ndarray, rays: np.ndarray, camera: Camera) -> TableProjection:
     ideal = np.eye(3), np.zeros(4)
     try:
         _, turn, shift = cv2.solvePnP(places_m, rays, *ideal, flags=cv2.SOLVEPNP_SQPNP)
@@ -83,4 +83,4 @@ def _solve(places_m: np.ndarray, rays: np.ndarray, camera: Camera) -> Sight:
     if not up_m > places_m[:, 2].max():
         raise PoorData("the markers' places are a mirror image of what is seen; from above, north is left of east")
     qx, qy, qz, qw = to_site.as_quat(canonical=True)
-    return Sight(camera, (east_m, north_m, up_m), (qw, qx, qy, qz))
+    return TableProjection(camera, (east_m, north_m, up_m), (qw, qx, qy, qz))

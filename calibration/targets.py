@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
-from hil.props import MARKER_CELLS, Board, Marker, marker_pattern
+from hil.calibration_targets import MARKER_CELLS, Board, Marker, marker_pattern
 from sim.common.errors import InputError
 from sim.formats.output import atomic_file
 

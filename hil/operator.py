@@ -1,12 +1,12 @@
-"""The person at the rig, who moves lamps and calibration props."""
+"""The person at the rig, who moves lamps and calibration targets."""
 
 import os
 import select
 import sys
 from typing import Protocol
 
+from hil.calibration_targets import Change
 from hil.faults import DeviceFault, Fault, say
-from hil.props import Change
 
 _PATIENCE_S = 900
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from calibration import capture
 from calibration.flat import FEWEST_FRAMES, Stack, fit_flat
-from hil.props import CAP, DIFFUSER
+from hil.calibration_targets import CAP, DIFFUSER
 from hil.rig.bench import Bench
 from hil.rig.calibrated import FILES
 from sim.cli import options
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    with capture.blaming(f"{args.darks} and {args.flats}" if args.darks else args.rig or "the virtual rig"):
+    with capture.errors_naming(f"{args.darks} and {args.flats}" if args.darks else args.rig or "the virtual rig"):
         if args.darks or args.flats:
             if not (args.darks and args.flats) or args.rig or args.virtual:
                 raise InputError("give both --darks and --flats, or else a rig")

@@ -9,8 +9,8 @@ import numpy as np
 from calibration import capture
 from calibration.lamps import from_the_middle, measure_shadow
 from calibration.light import fit_light
+from hil.calibration_targets import LevelSand
 from hil.lamps.driver import FULL, LampSettings
-from hil.props import LevelSand
 from hil.rig.bench import Bench
 from hil.rig.calibrated import (
     FILES,
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     calibrated, folder = capture.rig_to_calibrate(args)
     check_measurement_replaceable(folder / FILES["lamps"], Directions)
-    rig, _, _ = calibrated.rig, calibrated.sight, calibrated.flat_field  # A stale file is refused before the work.
+    rig, _, _ = calibrated.rig, calibrated.projection, calibrated.flat_field  # A stale file is refused before the work.
     lamps = {lamp.name: lamp for lamp in rig.lamps}
     for name in set(args.lamp or ()) - lamps.keys():
         raise InputError(f"--lamp: no lamp '{name}'; the rig has {', '.join(lamps)}")
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
         for number, lamp in enumerate(lamps[name] for name in args.lamp or lamps):
             if number:
                 bench.ask("Take the rod away.", bare)
-            with capture.blaming(f"{args.rig or 'the virtual rig'}: lamp {lamp.name}"):
+            with capture.errors_naming(f"{args.rig or 'the virtual rig'}: lamp {lamp.name}"):
                 directions[lamp.name] = _measure(bench, calibrated, lamp, not args.direction_only)
         bench.operator.tell("Take the rod away.")
     write_measurement(folder / FILES["lamps"], Directions(tuple(directions.values())))
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _measure(bench: Bench, calibrated: Calibrated, lamp: LampSettings, with_field: bool) -> Direction:
     """Both pictures are taken without touching the lamp in between, since it may be carried by hand."""
-    table, sight = bench.rig.table, calibrated.sight
+    table, projection = bench.rig.table, calibrated.projection
     rod, level = (
         table.gnomon,
         next((step.lit[lamp.name] for step in bench.rig.steps if step.lone_lamp == lamp.name), FULL),
@@ -72,7 +72,7 @@ def _measure(bench: Bench, calibrated: Calibrated, lamp: LampSettings, with_fiel
         f"Stand the rod upright at {place}, with its top {rod.height_m:g} m above the sand, and step away.",
         LevelSand(rod) if with_field else rod,
     )
-    shadow = measure_shadow(bare, _picture(bench, calibrated), rod, sight)
+    shadow = measure_shadow(bare, _picture(bench, calibrated), rod, projection)
     azimuth_deg, elevation_deg = from_the_middle(shadow, rod, lamp.distance_m)
     print(
         f"{lamp.name}: azimuth {azimuth_deg:.2f}°, elevation {elevation_deg:.2f}°, from a shadow of"
@@ -81,7 +81,7 @@ def _measure(bench: Bench, calibrated: Calibrated, lamp: LampSettings, with_fiel
     field = None
     if with_field:
         lamp_m = dataclasses.replace(lamp, azimuth_deg=azimuth_deg, elevation_deg=elevation_deg).position_m
-        field = fit_light(bare, bench.camera.mode.exposure_ms, shadow.ambient_dn, sight, table, lamp_m, level)
+        field = fit_light(bare, bench.camera.mode.exposure_ms, shadow.ambient_dn, projection, table, lamp_m, level)
         print(
             f"{lamp.name}: light field at level {level}; shadows keep {shadow.ambient_dn:.1f} of 255."
             f" Residual {field.residual:.1%}"

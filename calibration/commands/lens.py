@@ -8,7 +8,7 @@ from pathlib import Path
 from calibration import capture
 from calibration.lens import TERM_FLAGS, BoardView, find_board, fit_lens
 from calibration.targets import write_board
-from hil.props import Board, HeldBoard
+from hil.calibration_targets import Board, HeldBoard
 from hil.rig.bench import Bench
 from hil.rig.calibrated import FILES, ROS_LENS_FILE
 from sim.cli import options
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
             width, height = calibrated.rig.camera.width, calibrated.rig.camera.height
             with capture.at_the_rig(args, calibrated) as bench:
                 views = _from_rig(bench, board)
-        with capture.blaming(args.rig or "the virtual rig"):
+        with capture.errors_naming(args.rig or "the virtual rig"):
             fit = fit_lens(views, width, height, args.terms)
         write_opencv(staging / FILES["lens"], fit.camera, avg_reprojection_error=fit.residual_px)
         write_ros(staging / ROS_LENS_FILE, fit.camera)

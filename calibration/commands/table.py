@@ -10,7 +10,7 @@ import numpy as np
 from calibration import capture
 from calibration.table import FEWEST_MARKERS, fit_pose
 from calibration.targets import write_markers
-from hil.props import Markers
+from hil.calibration_targets import Markers
 from hil.rig.calibrated import FILES, Calibrated, Pose, check_measurement_replaceable, lens_signature, write_measurement
 from hil.rig.settings import DEFAULT_RIG, Rig, read_rig
 from sim.cli import options
@@ -40,15 +40,15 @@ def run(args: argparse.Namespace) -> None:
     pixels = read_image(args.image) if args.image else _from_rig(args, calibrated, markers)
     if pixels.shape != (camera.height, camera.width):
         raise InputError(f"{args.image}: not {camera.width} x {camera.height} like the rig's frames")
-    with capture.blaming(args.image or args.rig or "the virtual rig"):
+    with capture.errors_naming(args.image or args.rig or "the virtual rig"):
         fit = fit_pose(pixels, markers.markers, camera, args.tolerance_mm / 1000)
-    sight = fit.sight
-    pose = Pose(sight.position_m, sight.attitude, fit.residual_m, lens_signature(camera))
+    projection = fit.projection
+    pose = Pose(projection.position_m, projection.attitude, fit.residual_m, lens_signature(camera))
     write_measurement(folder / FILES["table"], pose)
     if not calibrated.found("lens"):
         print("The lens is not calibrated, so this pose rests on the rig file's [lens].", file=sys.stderr)
-    tilt_deg = 2 * math.degrees(math.asin(math.hypot(sight.attitude[0], sight.attitude[3])))
-    print("Camera at east {:.4f}, north {:.4f}, up {:.4f} m,".format(*sight.position_m), f"tilted {tilt_deg:.2f}°")
+    tilt_deg = 2 * math.degrees(math.asin(math.hypot(projection.attitude[0], projection.attitude[3])))
+    print("Camera at east {:.4f}, north {:.4f}, up {:.4f} m,".format(*projection.position_m), f"tilted {tilt_deg:.2f}°")
     misses = ", ".join(f"{number}: {miss_m * 1e3:.1f}" for number, miss_m in fit.misses_m.items())
     print(
         f"Residual {fit.residual_m * 1e3:.2f} mm over {len(fit.misses_m)} of {len(markers.markers)} markers ({misses})"

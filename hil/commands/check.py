@@ -2,7 +2,7 @@
 
 import argparse
 
-from hil.rig.checkup import FAILED, check_calibration, check_devices
+from hil.rig.diagnostics import FAILED, check_calibration, check_devices
 from hil.rig.options import add_calibration_argument, add_rig_arguments, calibrated_from, wired
 
 
@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
     calibrated = calibrated_from(args)
     rig, calibration = calibrated.rig, list(check_calibration(calibrated))
     is_sound = all(finding.verdict != FAILED for finding in calibration)
-    on_table = calibrated.sight.off_table(rig.table) == 0 if is_sound else None
+    on_table = calibrated.projection.off_table(rig.table) == 0 if is_sound else None
     with wired(rig, args.virtual, args.fault) as wiring:
         findings = check_devices(wiring, on_table) + calibration
     for finding in findings:

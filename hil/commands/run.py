@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.rig import account
+from hil.rig import summary
 from hil.rig.bench import Bench, open_bench
 from hil.rig.calibrated import Calibrated
 from hil.rig.options import add_calibration_argument, add_rig_arguments, calibrated_from, wired
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     if calibrated.missing and not args.virtual:
         print(f"Not calibrated: {', '.join(calibrated.missing)}. Using the rig file's figures.", file=sys.stderr)
 
-    writes = [*account.FILES, *terrain_files.FILES, *TRUTH_FILES]
+    writes = [*summary.FILES, *terrain_files.FILES, *TRUTH_FILES]
     writes += ["trajectory.tum"] * (loadout.site_map.landmarks is not None)
     with results_folder(args.out, (*loadout.inputs, rig.path), writes, report=args.report, video=args.video) as folder:
         pipeline = loadout.pipeline()
@@ -66,11 +66,11 @@ def run(args: argparse.Namespace) -> int:
         terrain = map_table(calibrated, sweep.means, sweep.kept_out | (loadout.mask != 0), loadout.config)
         ground = list(terrain_checks(terrain, rig.limits))
         if isinstance(terrain, Mapped):
-            terrain_files.write_terrain(folder, terrain, calibrated.sight)
+            terrain_files.write_terrain(folder, terrain, calibrated.projection)
         if args.report:
             add_terrain_section(folder / REPORT, terrain, ground, loadout.config.lander.footprint_m)
-        account.write_score(folder, score, terrain, detection + ground, calibrated.missing)
-        account.write_timing(folder, sweep.paces, [*bench.log.faults, *filter(None, [sweep.fault])], devices)
+        summary.write_score(folder, score, terrain, detection + ground, calibrated.missing)
+        summary.write_timing(folder, sweep.paces, [*bench.log.faults, *filter(None, [sweep.fault])], devices)
     checks = detection + ground + devices
     if args.junit:
         write_junit(args.junit, f"perilune hil run {rig.path.name}", checks)
@@ -127,7 +127,7 @@ def _run_plan(
         if sweep.fault and not sweep.delivered:
             raise sweep.fault
         failed = [str(check) for check in detection_checks(score, bench.rig.limits) if not check.passed]
-        facts.update(account.facts(score), **{"Detection limits": "FAILED " + "; ".join(failed) if failed else "met"})
+        facts.update(summary.facts(score), **{"Detection limits": "FAILED " + "; ".join(failed) if failed else "met"})
         if sweep.fault:
             facts["Ended early"] = f"after {sweep.delivered} of {sweep.count} frames: {sweep.fault.fault}"
 
@@ -139,10 +139,10 @@ def _run_plan(
 
 
 def _conclude(score: Score, terrain: Outcome, sweep: Sweep, checks: list[Check]) -> int:
-    for label, text in (account.facts(score) | terrain.facts()).items():
+    for label, text in (summary.facts(score) | terrain.facts()).items():
         print(f"{label}: {text}")
     for name, pace in sweep.paces.items():
-        print(f"Timing of {name}: {account.describe_pace(pace)}", file=sys.stderr)
+        print(f"Timing of {name}: {summary.describe_pace(pace)}", file=sys.stderr)
     failed = [check for check in checks if not check.passed]
     for check in failed:
         print(f"FAILED {check}")

@@ -22,12 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     calibrated = calibrated_from(args)
-    rig, step, sight = calibrated.rig, calibrated.rig.step(args.step), calibrated.sight
+    rig, step, projection = calibrated.rig, calibrated.rig.step(args.step), calibrated.projection
     with (
         ViewServer(args.host, args.port) as server,
         wired(rig, args.virtual, args.fault) as wiring,
         open_bench(wiring) as bench,
-        contextlib.closing(Viewfinder(bench, sight)) as server.finder,
+        contextlib.closing(Viewfinder(bench, projection)) as server.finder,
         contextlib.suppress(KeyboardInterrupt),
     ):
         bench.begin(step)

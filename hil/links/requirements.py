@@ -14,7 +14,7 @@ from hil.links.link import Latencies
 _REAL32 = 9  # MAV_PARAM_TYPE
 _MOST_REQUESTS = 5  # for one parameter; an autopilot does not answer for one that it lacks
 _REQUESTS_AT_ONCE = 10  # ArduPilot's queue holds 20
-_JUDGED_GAPS = 3
+_RATE_WINDOW_GAPS = 3
 _LONGEST_LATENCY_S = 0.25  # that ArduPilot can allow for
 _LEAST_LAG_S = 0.02
 
@@ -108,7 +108,7 @@ class RateCheck:
 
     def __init__(self, uses: Sequence[Use]) -> None:
         self._unwarned = list(uses)
-        self._gaps_s: collections.deque[float] = collections.deque(maxlen=_JUDGED_GAPS)
+        self._gaps_s: collections.deque[float] = collections.deque(maxlen=_RATE_WINDOW_GAPS)
         self._time_s: float | None = None
 
     def take(self, time_s: float) -> list[str]:
@@ -116,7 +116,7 @@ class RateCheck:
         if self._time_s is not None:
             self._gaps_s.append(round(time_s - self._time_s, 6))
         self._time_s = time_s
-        if len(self._gaps_s) < _JUDGED_GAPS:
+        if len(self._gaps_s) < _RATE_WINDOW_GAPS:
             return []
         gap_s = statistics.median(self._gaps_s)
         starved = [use for use in self._unwarned if gap_s >= use.longest_gap_s]

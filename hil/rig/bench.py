@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hil.calibration_targets import CalibrationTarget
 from hil.cameras.stream import CameraStream
 from hil.cameras.videodev import LINUX, System
 from hil.faults import DeviceFault, FaultLog
@@ -14,7 +15,6 @@ from hil.lamps.bank import LampBank
 from hil.lamps.driver import FULL, LampSettings
 from hil.lamps.guard import guarded
 from hil.operator import ConsoleOperator, Operator
-from hil.props import Prop
 from hil.rig.settings import Rig, Step
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -53,8 +53,8 @@ class Bench:
         self.camera.expose(step.exposure_ms or self.rig.camera.exposure_ms, self.rig.camera.gain)
         self.light(step.levels)
 
-    def ask(self, instruction: str, prop: Prop | None) -> None:
-        self.operator.ask(instruction, prop)
+    def ask(self, instruction: str, target: CalibrationTarget | None) -> None:
+        self.operator.ask(instruction, target)
         self.camera.discard_stale()
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from hil.rig.light import LightField
+from hil.rig.projection import TableProjection
 from hil.rig.settings import Rig, Step
-from hil.rig.sight import Sight
 from hil.virtual.table import exact_light
 from onboard import Camera, State
 from onboard.flat_field import FlatField
@@ -95,14 +95,18 @@ class Calibrated:
         return flat_field
 
     @functools.cached_property
-    def sight(self) -> Sight:
+    def projection(self) -> TableProjection:
         path, camera = self.found("table"), self.camera
         pose = _read(path, Pose) if path else None
         lens = lens_signature(camera)
         if pose and (len(pose.lens) != len(lens) or math.dist(pose.lens, lens) > _SAME_LENS):
             raise InputError(f"{path}: was measured with another lens calibration; run `calibrate table` again")
         try:
-            return Sight(camera, pose.position_m, pose.attitude) if pose else Sight.nominal(self.rig, camera)
+            return (
+                TableProjection(camera, pose.position_m, pose.attitude)
+                if pose
+                else TableProjection.nominal(self.rig, camera)
+            )
         except ValueError as error:
             raise InputError(f"{path or self.rig.path}: {error}") from error
 
@@ -119,8 +123,8 @@ class Calibrated:
         for lamp in rig.lamps if self.is_virtual else ():
             if lamp.name not in fields:
                 with contextlib.suppress(ValueError):  # The camera sees no table, or the lamp does not face all of it.
-                    sight, exposure_ms = Sight.nominal(rig), rig.camera.exposure_ms
-                    fields[lamp.name] = exact_light(rig.table, sight, lamp.position_m, exposure_ms, has_flat_field)
+                    projection, exposure_ms = TableProjection.nominal(rig), rig.camera.exposure_ms
+                    fields[lamp.name] = exact_light(rig.table, projection, lamp.position_m, exposure_ms, has_flat_field)
         return fields
 
     def light_fields_of(self, step: Step) -> list[LightField]:
@@ -135,7 +139,7 @@ class Calibrated:
 
     def state(self, step: Step) -> State:
         """What the core is told during a step, but for the time."""
-        (qw, qx, qy, qz), (east_m, north_m, up_m) = self.sight.attitude, self.sight.position_m
+        (qw, qx, qy, qz), (east_m, north_m, up_m) = self.projection.attitude, self.projection.position_m
         lamp = self.direction(step.levels)
         return State(
             qw=qw, qx=qx, qy=qy, qz=qz, altitude_m=up_m, east_m=east_m, north_m=north_m, position_sigma_m=0.0,

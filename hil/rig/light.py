@@ -12,7 +12,7 @@ from onboard.limits import Settings, setting
 SATURATED_DN = 255
 _QUARTIC = np.indices((5, 5)).sum(axis=0) <= 4  # by the powers of east and north
 _BEYOND_BOUNDS = 1.1  # A beam is trusted a little past the sand that it was fitted to.
-_MOST_GAIN = 8.0  # Beyond this, evening a frame would only enlarge its noise.
+_MOST_GAIN = 8.0  # Beyond this, correcting a frame would only enlarge its noise.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class LightField(Settings):
         return self.direct(points_m)[..., 2] + self.ambient_dn_ms
 
 
-class Evening:
+class IlluminationCorrection:
     """Scales frames so that level sand is everywhere as bright as the table's median. The dark level stays in them."""
 
     def __init__(self, on_table: np.ndarray, brightness: np.ndarray, flat_field: FlatField | None) -> None:
@@ -77,9 +77,9 @@ class Evening:
         self._offset = (1 - self._gain) * (flat_field.dark if flat_field else 0) + np.float32(0.5)
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
-        evened = (pixels * self._gain + self._offset).clip(0, SATURATED_DN).astype(np.uint8)
-        evened[pixels == SATURATED_DN] = SATURATED_DN  # so that it stays unknown
-        return evened
+        corrected = (pixels * self._gain + self._offset).clip(0, SATURATED_DN).astype(np.uint8)
+        corrected[pixels == SATURATED_DN] = SATURATED_DN  # so that it stays unknown
+        return corrected
 
 
 def linear(mean_dn: np.ndarray, flat_field: FlatField | None) -> np.ndarray:

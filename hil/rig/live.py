@@ -11,7 +11,7 @@ import numpy as np
 from hil.cameras.driver import Capture
 from hil.rig.bench import Bench, open_bench
 from hil.rig.calibrated import Calibrated
-from hil.rig.light import Evening
+from hil.rig.light import IlluminationCorrection
 from hil.rig.options import calibration_folder, wired
 from hil.rig.settings import DEFAULT_RIG, Step, read_rig
 from onboard import Camera
@@ -24,10 +24,10 @@ class TableFrames:
     """Takes the lamps' light fields out of a rig's captures, and gives them their states and the survey."""
 
     def __init__(self, calibrated: Calibrated) -> None:
-        rig, sight = calibrated.rig, calibrated.sight
+        rig, projection = calibrated.rig, calibrated.projection
         self.width, self.height = rig.camera.width, rig.camera.height
         self.camera: Camera | None = calibrated.camera
-        self.off_table = sight.off_table(rig.table)
+        self.off_table = projection.off_table(rig.table)
         self.mask: np.ndarray | None = self.off_table
         if self.off_table.all():
             raise InputError(f"{rig.path}: the camera does not see the table; check [mount], or run `calibrate table`")
@@ -35,20 +35,22 @@ class TableFrames:
         self.settings = rig.core
         self._states = {step.name: calibrated.state(step) for step in rig.steps}
         on_table = self.off_table == 0
-        points_m = np.pad(sight.plane_m()[on_table], ((0, 0), (0, 1)))
-        self._evenings = {
-            step.name: Evening(on_table, np.sum([one.on_level_sand(points_m) for one in fields], 0), self.flat_field)
+        points_m = np.pad(projection.plane_m()[on_table], ((0, 0), (0, 1)))
+        self._corrections = {
+            step.name: IlluminationCorrection(
+                on_table, np.sum([one.on_level_sand(points_m) for one in fields], 0), self.flat_field
+            )
             for step in rig.steps
             if (fields := calibrated.light_fields_of(step))
         }
-        craters, rocks = (sight.outlines(features) for features in (rig.table.craters, rig.table.rocks))
+        craters, rocks = (projection.outlines(features) for features in (rig.table.craters, rig.table.rocks))
         in_view = (rows[np.isfinite(rows["x_px"])] if len(rows) else None for rows in (craters, rocks))
-        self._truth = Truth(sight.position_m, sight.attitude, *in_view)
+        self._truth = Truth(projection.position_m, projection.attitude, *in_view)
 
     def frame(self, index: int, step: Step, capture: Capture) -> Frame:
         state = dataclasses.replace(self._states[step.name], time_s=capture.time_s)
-        evening = self._evenings.get(step.name)
-        return Frame(index, evening(capture.pixels) if evening else capture.pixels, state, self._truth, step.name)
+        correction = self._corrections.get(step.name)
+        return Frame(index, correction(capture.pixels) if correction else capture.pixels, state, self._truth, step.name)
 
 
 class LiveSource(TableFrames):

@@ -8,7 +8,7 @@ from pathlib import Path
 from hil.rig.bench import Wiring
 from hil.rig.calibrated import Calibrated
 from hil.rig.settings import DEFAULT_RIG, Rig, read_rig
-from hil.virtual.faults import Injection, Trouble, parse_injection
+from hil.virtual.faults import FaultKind, Injection, parse_injection
 from sim.common.errors import InputError
 
 
@@ -23,7 +23,7 @@ def add_rig_arguments(parser: argparse.ArgumentParser, what: str = "the rig file
         default=[],
         type=parse_injection,
         metavar="DEVICE=KIND[@N[-M]]",
-        help=f"spoil a twin's answers N to M (N- for ever); DEVICE is camera or a lamp; KIND is {', '.join(Trouble)}",
+        help=f"spoil a twin's answers N to M (N- for ever); DEVICE is camera or a lamp; KIND is {', '.join(FaultKind)}",
     )
 
 

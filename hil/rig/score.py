@@ -9,8 +9,8 @@ import numpy as np
 import scipy.spatial  # noqa: F401  Matching would load it during the first frame, and frames would be dropped.
 
 from hil.rig.calibrated import Calibrated
+from hil.rig.projection import TableProjection
 from hil.rig.settings import Feature
-from hil.rig.sight import Sight
 from onboard import Result
 from sim.common.errors import InputError
 from sim.scoring.matching import ROCK_FLOOR_PX, Matching, match_craters, match_rocks
@@ -19,7 +19,7 @@ Matcher = Callable[[np.ndarray, np.ndarray, float], Matching]
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Observation:
     """One surveyed feature under one step's light. The measures are means over the frames that found it."""
 
     name: str
@@ -34,12 +34,14 @@ class Sighting:
 class Count:
     """One kind of feature through one step. Those out of view or under the floor count for nothing."""
 
-    def __init__(self, features: tuple[Feature, ...], sight: Sight, match: Matcher, floor_px: float) -> None:
-        outlines = sight.outlines(features)
+    def __init__(
+        self, features: tuple[Feature, ...], projection: TableProjection, match: Matcher, floor_px: float
+    ) -> None:
+        outlines = projection.outlines(features)
         in_view = np.isfinite(outlines["x_px"])
         self._features, self._outlines = list(itertools.compress(features, in_view)), outlines[in_view]
         self._counts = self._outlines["diameter_px"] >= floor_px
-        self._sight, self._match, self._floor_px = sight, match, floor_px
+        self._projection, self._match, self._floor_px = projection, match, floor_px
         self._up_m = np.array([feature.up_m for feature in self._features])
         self._sums = np.zeros((len(self._features), 4))  # frames, east, north, size over the true size
         self.wanted = int(self._counts.sum())
@@ -51,29 +53,29 @@ class Count:
         self.fewest_found = min(self.fewest_found, int(hit.sum()))
         self.most_false = max(self.most_false, int(matching.false.sum()))
         found = detections[matching.detection_of[hit]]
-        places_m = self._sight.to_table(np.column_stack([found["x_px"], found["y_px"]]), self._up_m[hit])
+        places_m = self._projection.to_table(np.column_stack([found["x_px"], found["y_px"]]), self._up_m[hit])
         sizes = found["diameter_px"] / self._outlines["diameter_px"][hit]
         self._sums[hit] += np.column_stack([np.ones(len(found)), places_m, sizes])
 
-    def sightings(self) -> list[Sighting]:
+    def observations(self) -> list[Observation]:
         rows = []
         for feature, sums in itertools.compress(zip(self._features, self._sums, strict=True), self._counts):
             east_m, north_m, size = (sums[1:] / (sums[0] or math.nan)).tolist()
             error_m = math.hypot(east_m - feature.east_m, north_m - feature.north_m)
             measures = east_m, north_m, size * feature.diameter_m, error_m, (size - 1) * feature.diameter_m
-            rows.append(Sighting(feature.name, int(sums[0]), *(round(value, 5) for value in measures)))
+            rows.append(Observation(feature.name, int(sums[0]), *(round(value, 5) for value in measures)))
         return rows
 
     @property
     def worst_error_m(self) -> float | None:
-        return max((row.error_m for row in self.sightings() if row.found_frames), default=None)
+        return max((row.error_m for row in self.observations() if row.found_frames), default=None)
 
 
 class StepScore:
     def __init__(self, calibrated: Calibrated) -> None:
-        rig, sight = calibrated.rig, calibrated.sight
-        self.craters = Count(rig.table.craters, sight, match_craters, rig.limits.floor_px)
-        self.rocks = Count(rig.table.rocks, sight, match_rocks, ROCK_FLOOR_PX)
+        rig, projection = calibrated.rig, calibrated.projection
+        self.craters = Count(rig.table.craters, projection, match_craters, rig.limits.floor_px)
+        self.rocks = Count(rig.table.rocks, projection, match_rocks, ROCK_FLOOR_PX)
         self.frames = self.detections = 0
         if rig.table.craters and not self.craters.wanted:
             raise InputError(
@@ -104,7 +106,7 @@ class Score:
         """For each crater found in several steps, the greatest distance between the places that they gave it."""
         places: dict[str, list[tuple[float, float]]] = {}
         for step in self.steps.values():
-            for row in step.craters.sightings():
+            for row in step.craters.observations():
                 places.setdefault(row.name, []).extend([(row.east_m, row.north_m)] if row.found_frames else [])
         return {
             name: round(max(itertools.starmap(math.dist, itertools.combinations(found, 2))), 5)

@@ -6,10 +6,10 @@ from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hil.calibration_targets import Gnomon, Marker
 from hil.cameras.driver import CameraSettings
 from hil.lamps.bank import by_device
 from hil.lamps.driver import FULL, LampSettings
-from hil.props import Gnomon, Marker
 from onboard import Camera
 from onboard.limits import Settings, setting
 from sim.common.errors import InputError

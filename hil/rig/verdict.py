@@ -32,19 +32,21 @@ def detection_checks(score: Score, limits: Limits) -> Iterator[Check]:
     for name, step in score.steps.items():
         craters, rocks = step.craters, step.rocks
         if craters.wanted:
-            yield from _judge(name, "min_found", craters.fewest_found / craters.wanted, limits)
-            yield from _judge(name, "max_false", craters.most_false, limits)
-        yield from _judge(name, "max_error_m", craters.worst_error_m, limits)
-        yield from _judge(name, "min_rocks_found", rocks.fewest_found / rocks.wanted if rocks.wanted else None, limits)
+            yield from _check_limit(name, "min_found", craters.fewest_found / craters.wanted, limits)
+            yield from _check_limit(name, "max_false", craters.most_false, limits)
+        yield from _check_limit(name, "max_error_m", craters.worst_error_m, limits)
+        yield from _check_limit(
+            name, "min_rocks_found", rocks.fewest_found / rocks.wanted if rocks.wanted else None, limits
+        )
     if len(score.steps) > 1:
-        yield from _judge("run", "max_shift_m", max(score.shifts_m().values(), default=None), limits)
+        yield from _check_limit("run", "max_shift_m", max(score.shifts_m().values(), default=None), limits)
 
 
 def terrain_checks(outcome: Outcome, limits: Limits) -> Iterator[Check]:
     score = outcome.comparison.score if isinstance(outcome, Mapped) and outcome.comparison else None
-    yield from _judge("terrain", "min_cleared", score.cleared if score else None, limits)
-    yield from _judge("terrain", "max_unsafe", score.unsafe if score else None, limits)
-    yield from _judge("terrain", "max_height_error_m", score.height_error_m if score else None, limits)
+    yield from _check_limit("terrain", "min_cleared", score.cleared if score else None, limits)
+    yield from _check_limit("terrain", "max_unsafe", score.unsafe if score else None, limits)
+    yield from _check_limit("terrain", "max_height_error_m", score.height_error_m if score else None, limits)
 
 
 def device_checks(sweep: Sweep, bench: Bench, limits: Limits) -> Iterator[Check]:
@@ -53,9 +55,9 @@ def device_checks(sweep: Sweep, bench: Bench, limits: Limits) -> Iterator[Check]
     yield Check("run", "completed", sweep.fault is None, f"{sweep.delivered} of {sweep.count} frames{ending}")
     yield Check("run", "lamps_off", not bench.left_on, "; ".join(map(str, bench.left_on)) or "yes")
     for name, pace in sweep.paces.items():
-        yield from _judge(name, "max_latency_ms", max(pace.latencies_ms), limits)
-    yield from _judge("run", "max_dropped", sum(pace.dropped for pace in sweep.paces.values()), limits)
-    yield from _judge("run", "max_faults", len(bench.log.faults), limits)
+        yield from _check_limit(name, "max_latency_ms", max(pace.latencies_ms), limits)
+    yield from _check_limit("run", "max_dropped", sum(pace.dropped for pace in sweep.paces.values()), limits)
+    yield from _check_limit("run", "max_faults", len(bench.log.faults), limits)
 
 
 def write_junit(path: Path, suite_name: str, checks: list[Check]) -> None:
@@ -75,7 +77,7 @@ def write_junit(path: Path, suite_name: str, checks: list[Check]) -> None:
         file.write(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
 
 
-def _judge(subject: str, name: str, value: float | None, limits: Limits) -> Iterator[Check]:
+def _check_limit(subject: str, name: str, value: float | None, limits: Limits) -> Iterator[Check]:
     """A limit that could not be measured is not met."""
     limit = getattr(limits, name)
     if limit is None:

@@ -11,7 +11,7 @@ import numpy as np
 from hil.lamps.driver import FULL
 from hil.rig.bench import Bench
 from hil.rig.meter import measure
-from hil.rig.sight import Sight
+from hil.rig.projection import TableProjection
 from sim.common.errors import InputError
 from sim.formats.images import encode_image
 from sim.report.overlay import ellipses
@@ -22,16 +22,16 @@ _HISTOGRAM_BINS = 64
 class Viewfinder:
     """Any thread may call it. A frame is read only when one is asked for."""
 
-    def __init__(self, bench: Bench, sight: Sight) -> None:
+    def __init__(self, bench: Bench, projection: TableProjection) -> None:
         table = bench.rig.table
         self._bench, self._lock = bench, threading.Lock()
         self._is_closed = False
         self._wired = [lamp.name for lamp in bench.rig.lamps if lamp.driver != "operator"]
-        self._on_table = sight.off_table(table) == 0
+        self._on_table = projection.off_table(table) == 0
         edges = cv2.findContours(self._on_table.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
         self._guides = {
             "edges": [cv2.approxPolyDP(edge, 1.0, True)[:, 0].tolist() for edge in edges],
-            "features": ellipses(sight.outlines(table.craters + table.rocks)).round(1).tolist(),
+            "features": ellipses(projection.outlines(table.craters + table.rocks)).round(1).tolist(),
         }
 
     def frame(self) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.lamps.driver import FULL
 from hil.rig.light import LightField
+from hil.rig.projection import TableProjection
 from hil.rig.settings import Table
-from hil.rig.sight import Sight
 from hil.rig.truth import surveyed_terrain
 from hil.virtual.sensor import noiseless_dn_ms
 from onboard import Camera
@@ -55,9 +55,11 @@ def light_table(table: Table, camera: Camera, position_m: Vector, attitude: Quat
     return LitTable(((lit + _SCATTER) * np.where(is_sand, 1, _FLOOR_ALBEDO)).astype(np.float32), ground_m)
 
 
-def exact_light(table: Table, sight: Sight, lamp_m: Vector, exposure_ms: float, has_flat_field: bool) -> LightField:
+def exact_light(
+    table: Table, projection: TableProjection, lamp_m: Vector, exposure_ms: float, has_flat_field: bool
+) -> LightField:
     """What `calibrate lamps` would find at best, at full level."""
-    points_m, on_table = np.pad(sight.plane_m(), ((0, 0), (0, 0), (0, 1))), sight.off_table(table) == 0
+    points_m, on_table = np.pad(projection.plane_m(), ((0, 0), (0, 0), (0, 1))), projection.off_table(table) == 0
     to_lamp = lamp_m - points_m
     direct = np.dot(lamp_m, lamp_m) * lamp_m[2] / np.linalg.norm(to_lamp, axis=-1) ** 3 * _beam(points_m, lamp_m)
     fill = _FILL * np.nan_to_num(direct)

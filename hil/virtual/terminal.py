@@ -8,7 +8,7 @@ import threading
 import tty
 from pathlib import Path
 
-from hil.virtual.faults import REPLUG_S, Injector, Trouble
+from hil.virtual.faults import REPLUG_S, FaultKind, Injector
 
 _POLL_S = 0.05
 _SEND_TIMEOUT_S = 2.0  # A host that has stopped reading loses the rest of the answer.
@@ -39,11 +39,11 @@ class SerialTwin(abc.ABC):
         return os.read(self._master, count) if select.select([self._master], [], [], timeout_s)[0] else b""
 
     def answer(self, data: bytes) -> None:
-        trouble = self._injector.next_trouble()
-        if trouble == Trouble.UNPLUG:
+        fault_kind = self._injector.next_fault()
+        if fault_kind == FaultKind.UNPLUG:
             raise _Unplugged
-        rest = memoryview(self._spoil(data, trouble) if trouble else data)
-        if trouble is None:
+        rest = memoryview(self._with_fault(data, fault_kind) if fault_kind else data)
+        if fault_kind is None:
             self._last_answer = data
         waited_s = 0.0
         while rest and waited_s < _SEND_TIMEOUT_S and not self._closed.is_set():
@@ -56,15 +56,15 @@ class SerialTwin(abc.ABC):
         self._closed.set()
         self._thread.join()
 
-    def _spoil(self, data: bytes, trouble: Trouble) -> bytes:
+    def _with_fault(self, data: bytes, fault_kind: FaultKind) -> bytes:
         half = len(data) // 2
         return {
-            Trouble.SILENCE: b"",
-            Trouble.GARBAGE: random.Random(0).randbytes(len(data) + 8),
-            Trouble.SHORT: data[:half],
-            Trouble.CORRUPT: data[:half] + bytes([data[half] ^ 0x40]) + data[half + 1 :],
-            Trouble.REPEAT: self._last_answer,
-        }[trouble]
+            FaultKind.SILENCE: b"",
+            FaultKind.GARBAGE: random.Random(0).randbytes(len(data) + 8),
+            FaultKind.SHORT: data[:half],
+            FaultKind.CORRUPT: data[:half] + bytes([data[half] ^ 0x40]) + data[half + 1 :],
+            FaultKind.REPEAT: self._last_answer,
+        }[fault_kind]
 
     def _run(self) -> None:
         while True:

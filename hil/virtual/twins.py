@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.calibration_targets import CalibrationTarget, Change, LevelSand
 from hil.cameras.videodev import LINUX, System
 from hil.lamps.bank import by_device
 from hil.lamps.driver import FULL, LampSettings
-from hil.props import Change, LevelSand, Prop
 from hil.rig.bench import Wiring
+from hil.rig.projection import TableProjection
 from hil.rig.settings import Rig
-from hil.rig.sight import Sight
-from hil.virtual import props
+from hil.virtual import calibration_targets
 from hil.virtual.dmx import DmxTwin
 from hil.virtual.faults import Injection, Injector
 from hil.virtual.openmv import OpenMvTwin
@@ -39,14 +39,14 @@ class Room:
         self._rig = rig
         self._layers: dict[str, np.ndarray] = {}
 
-    def show(self, prop: Prop | None) -> None:
+    def show(self, target: CalibrationTarget | None) -> None:
         """Renders now, so that the camera's twin never keeps its driver waiting."""
-        layers, table = {}, levelled(self._rig.table) if isinstance(prop, LevelSand) else self._rig.table
+        layers, table = {}, levelled(self._rig.table) if isinstance(target, LevelSand) else self._rig.table
         try:
-            sight = Sight.nominal(self._rig)
+            projection = TableProjection.nominal(self._rig)
             for lamp in self._rig.lamps:
-                lit = light_table(table, sight.camera, sight.position_m, sight.attitude, lamp.position_m)
-                layers[lamp.name] = props.draw(prop, lit, sight, lamp.position_m)
+                lit = light_table(table, projection.camera, projection.position_m, projection.attitude, lamp.position_m)
+                layers[lamp.name] = calibration_targets.draw(target, lit, projection, lamp.position_m)
         except ValueError as error:
             raise InputError(f"{self._rig.path}: cannot render this rig: {error}") from error
         self._layers = layers

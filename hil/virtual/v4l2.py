@@ -16,7 +16,7 @@ from hil.cameras import videodev as v4l2
 from hil.cameras.driver import CameraSettings
 from hil.cameras.videodev import Control
 from hil.faults import explain_open_error
-from hil.virtual.faults import REPLUG_S, Injector, Trouble
+from hil.virtual.faults import REPLUG_S, FaultKind, Injector
 from hil.virtual.sensor import BITS, GAIN_STEPS, VirtualSensor
 
 _FASTEST_FPS = 160
@@ -151,11 +151,11 @@ class _VideoNode(_Node):
         self._queue: collections.deque[_Queued] = collections.deque()
         self._time_s, self._sequence = time.monotonic(), -1  # of the last frame that found a buffer
         self._read_s = 0.0  # the stamp of the last frame that was read
-        self._trouble: Trouble | None = None  # of the next frame that is read
+        self._fault_kind: FaultKind | None = None  # of the next frame that is read
         self._is_read = True
 
     def ioctl(self, request: int, argument: Any) -> None:
-        if self._trouble == Trouble.UNPLUG:
+        if self._fault_kind == FaultKind.UNPLUG:
             raise _error(errno.ENODEV)
         match request:
             case v4l2.QUERY_CAPABILITY:
@@ -209,7 +209,7 @@ class _VideoNode(_Node):
         is_clock_stopped = self._twin.settings.subdevice and not self._twin.sensor_openings
         return (
             math.inf
-            if is_clock_stopped or self._trouble == Trouble.SILENCE or not self._queue
+            if is_clock_stopped or self._fault_kind == FaultKind.SILENCE or not self._queue
             else self._queue[0].time_s
         )
 
@@ -217,29 +217,29 @@ class _VideoNode(_Node):
         twin = self._twin
         if time.monotonic() < self._ready_s():
             raise _error(errno.EAGAIN)
-        if self._is_read:  # A trouble lasts until a frame is read, so that a reader who skips frames still meets it.
-            self._trouble, self._is_read = twin.injector.next_trouble(), False
-        if self._trouble == Trouble.UNPLUG:
+        if self._is_read:  # A fault lasts until a frame is read, so that a reader who skips frames still meets it.
+            self._fault_kind, self._is_read = twin.injector.next_fault(), False
+        if self._fault_kind == FaultKind.UNPLUG:
             twin.away_until_s = math.inf if twin.injector.is_gone_for_good else time.monotonic() + REPLUG_S
             raise _error(errno.ENODEV)
-        if self._trouble == Trouble.SILENCE:
+        if self._fault_kind == FaultKind.SILENCE:
             raise _error(errno.EAGAIN)
         queued = self._queue.popleft()
         self._expose_ahead()
         self._memory[queued.slot].contents = lambda: self._read(queued)
-        time_s = self._read_s if self._trouble == Trouble.REPEAT else queued.time_s
+        time_s = self._read_s if self._fault_kind == FaultKind.REPEAT else queued.time_s
         buffer.index, buffer.sequence = queued.slot, queued.sequence
         buffer.seconds, buffer.microseconds = divmod(round(time_s * 1e6), 1_000_000)
-        buffer.bytesused = self._stride_bytes * twin.sensor.height // (2 if self._trouble == Trouble.SHORT else 1)
+        buffer.bytesused = self._stride_bytes * twin.sensor.height // (2 if self._fault_kind == FaultKind.SHORT else 1)
 
     def _read(self, queued: _Queued) -> bytes:
         self._is_read, self._read_s = True, queued.time_s
         assert queued.read_out is not None
         rows = self._pack(queued.read_out())
         rows = np.pad(rows, ((0, 0), (0, self._stride_bytes - rows.shape[1])))
-        if self._trouble == Trouble.CORRUPT:
+        if self._fault_kind == FaultKind.CORRUPT:
             rows[len(rows) // 2, 1] ^= 0x40
-        return np.random.default_rng(0).bytes(rows.size) if self._trouble == Trouble.GARBAGE else rows.tobytes()
+        return np.random.default_rng(0).bytes(rows.size) if self._fault_kind == FaultKind.GARBAGE else rows.tobytes()
 
     def _pack(self, words: np.ndarray) -> np.ndarray:
         if self._code == _BAYER:

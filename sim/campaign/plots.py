@@ -92,10 +92,10 @@ def _telling_keys(cases: Sequence[Case]) -> list[str]:
     """The drawn numbers, first those that go most with failing; or with a long flight, if nothing failed."""
     keys = [key for key in cases[0]["drawn"] if all(type(case["drawn"].get(key)) in (int, float) for case in cases)]
     keys = [key for key in keys if np.ptp(_drawn(cases, key))]
-    trouble = np.array([case["verdict"] != "safe" for case in cases], float)
-    trouble = trouble if np.ptp(trouble) else _column(cases, "time_s")
-    trouble -= trouble.mean()
-    return sorted(keys, key=lambda key: -abs(_drawn(cases, key) @ trouble) / _drawn(cases, key).std())
+    severity = np.array([case["verdict"] != "safe" for case in cases], float)
+    severity = severity if np.ptp(severity) else _column(cases, "time_s")
+    severity -= severity.mean()
+    return sorted(keys, key=lambda key: -abs(_drawn(cases, key) @ severity) / _drawn(cases, key).std())
 
 
 def _against(axes: Any, cases: Sequence[Case], key: str) -> None:

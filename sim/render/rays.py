@@ -20,7 +20,7 @@ _MOST_SAMPLES = 5
 
 _DIRECTION = ("x", "y", "z", "level")  # along columns, along rows, up, and the length of the level part
 _START = ("from_x", "from_y", "from_z", "start")  # Marching is measured from here, which keeps float32 exact enough.
-_MARCH = ("rise", "t", "end", "before", "gap_before", "moving", "part_x", "part_y", "value")
+_MARCH = ("lifted_z", "t", "end", "before", "gap_before", "moving", "part_x", "part_y", "value")
 _SUMS = ("cover", "light", "share", "distance", "hits")
 BUNDLE = np.dtype(
     [(name, "f4", (_RAYS,)) for name in _DIRECTION + _START + _MARCH + _SUMS]
@@ -45,7 +45,7 @@ def _turned(r: np.ndarray, x: float, y: float, z: float) -> Vector:
 
 @kernel
 def _aim(b: Bundle, rays: np.ndarray, rotation: np.ndarray, cover: np.ndarray, top: int, left: int) -> Vector:
-    """Load a tile. Returns the mean level direction and the lowest rise of its open rays; NaN if there are none."""
+    """Load a tile. Returns the mean level direction and the lowest z of its open rays; NaN if there are none."""
     x, y, lowest, count = 0.0, 0.0, 1.0, 0
     for i in range(_RAYS):
         row, column = u64(min(top + i // _TILE, cover.shape[0] - 1)), u64(min(left + i % _TILE, cover.shape[1] - 1))
@@ -107,8 +107,8 @@ def _locate(b: Bundle, shape: tuple[int, int], margin: int) -> None:
 def _march(b: Bundle, heights: np.ndarray, shape: tuple[int, int], per_cell: float, eye_z: float, lift: float) -> None:
     """Move each ray, raised by the angle `lift`, to where it first meets the ground, or else to its end or past it."""
     for i in range(_RAYS):
-        b["rise"][i] = b["z"][i] + f32(lift) / b["level"][i]
-        b["from_z"][i] = eye_z + b["start"][i] * b["rise"][i]
+        b["lifted_z"][i] = b["z"][i] + f32(lift) / b["level"][i]
+        b["from_z"][i] = eye_z + b["start"][i] * b["lifted_z"][i]
         b["before"][i], b["gap_before"][i], b["moving"][i] = b["t"][i], 0, b["t"][i] < b["end"][i]
     one, below, corners, moving = u64(1), u64(shape[1]), b["weights"], 1
     while moving:
@@ -122,10 +122,10 @@ def _march(b: Bundle, heights: np.ndarray, shape: tuple[int, int], per_cell: flo
             upper = corners[0, i] + b["part_x"][i] * (corners[1, i] - corners[0, i])
             lower = corners[2, i] + b["part_x"][i] * (corners[3, i] - corners[2, i])
             t, before, gap_before = b["t"][i], b["before"][i], b["gap_before"][i]
-            gap = b["from_z"][i] + t * b["rise"][i] - f32(per_cell) * (upper + b["part_y"][i] * (lower - upper))
+            gap = b["from_z"][i] + t * b["lifted_z"][i] - f32(per_cell) * (upper + b["part_y"][i] * (lower - upper))
             met = before + (t - before) * gap_before / (gap_before - gap + f32(1e-12))
             # A step is at most a cell across, and aims a little under level ground.
-            step = min(f32(1) / b["level"][i], gap * f32(1.3) / max(-b["rise"][i], f32(1e-9)) + f32(0.3))
+            step = min(f32(1) / b["level"][i], gap * f32(1.3) / max(-b["lifted_z"][i], f32(1e-9)) + f32(0.3))
             was_moving = b["moving"][i] > 0
             goes_on = was_moving & (gap > 0) & (t < b["end"][i])
             b["t"][i] = t + step if goes_on else met if was_moving & (gap <= 0) else t

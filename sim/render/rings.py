@@ -30,16 +30,16 @@ class Ring:
 
 def rings_in_view(terrain: Terrain, eye: Eye, altitude_m: float, radius_m: float) -> Iterator[Ring]:
     """From near to far. The caller stops asking once every pixel has met the ground."""
-    beams = _Beams(eye, altitude_m)
+    cones = _ProbeCones(eye, altitude_m)
     body_m = radius_m if math.isfinite(radius_m) else MOON_RADIUS_M  # Flat ground has to end somewhere too.
     horizon_m = math.sqrt(2 * body_m * altitude_m) + math.sqrt(2 * body_m * RIDGE_HEIGHT_M)  # Ridges show beyond it.
-    nearest_m, farthest_m = (min(altitude_m * reach, horizon_m) for reach in beams.level_reach())
+    nearest_m, farthest_m = (min(altitude_m * reach, horizon_m) for reach in cones.level_reach())
     near_m, start_m = 0.0, nearest_m
     while near_m < horizon_m:
         far_m = _range_after(start_m, altitude_m, _GROWTH)
         if start_m < farthest_m < _range_after(start_m, altitude_m, _LAST_GROWTH):
             far_m = max(far_m, 1.2 * farthest_m)
-        if ring := beams.fit(terrain, near_m, far_m):
+        if ring := cones.fit(terrain, near_m, far_m):
             yield ring
         near_m = start_m = far_m
 
@@ -55,7 +55,7 @@ def _range_after(range_m: float, altitude_m: float, growth: float) -> float:
     return math.sqrt(slant_m**2 - altitude_m**2)
 
 
-class _Beams:
+class _ProbeCones:
     """Cones around the lens's probe rays, which together fill the frame."""
 
     def __init__(self, eye: Eye, altitude_m: float) -> None:

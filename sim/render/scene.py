@@ -17,7 +17,7 @@ from sim.render.light import Lamp, Sun
 from sim.render.patches import Patch, light_patch, margins_m
 from sim.render.rings import OVERLAP, Ring, rings_in_view
 from sim.render.sensor import Sensor, expose
-from sim.render.truth import Sight, true_craters, true_rocks
+from sim.render.truth import ViewGeometry, true_craters, true_rocks
 from sim.terrain import Grid, Terrain
 
 _FAR_ABOVE_M = 1e9
@@ -29,17 +29,17 @@ class Scene:
 
     radiance: np.ndarray  # float32, height x width; level Lambertian ground under an overhead Sun is about 1
     ground_m: Callable[[], np.ndarray]  # each pixel's east, north and up, height x width x 3; NaN in the sky
-    _sight: Sight
+    _geometry: ViewGeometry
     _pose: Truth
 
     def craters(self, smallest_px: float) -> np.ndarray:
-        return true_craters(self._sight, smallest_px)
+        return true_craters(self._geometry, smallest_px)
 
     def rocks(self, smallest_px: float) -> np.ndarray:
-        return true_rocks(self._sight, smallest_px)
+        return true_rocks(self._geometry, smallest_px)
 
     def truth(self, smallest_px: float = 3.0, smallest_crater_px: float | None = None) -> Truth:
-        """The pose, and the craters and rocks of this size or more whose centres are in sight."""
+        """The pose, and the craters and rocks of this size or more whose centres are visible."""
         craters, rocks = self.craters(smallest_crater_px or smallest_px), self.rocks(smallest_px)
         return Truth(self._pose.position_m, self._pose.attitude, craters, rocks)
 
@@ -100,8 +100,8 @@ def render_scene(
     def ground_m() -> np.ndarray:
         return eye.position_m + range_m[..., None] * (eye.lens.rays @ eye.rotation.T)
 
-    sight = Sight(terrain, seen, eye.project, eye.position_m, image.shape, range_m)
-    return Scene(image, ground_m, sight, Truth(eye.position_m, eye.attitude))
+    geometry = ViewGeometry(terrain, seen, eye.project, eye.position_m, image.shape, range_m)
+    return Scene(image, ground_m, geometry, Truth(eye.position_m, eye.attitude))
 
 
 def render_ortho(terrain: Terrain, grid: Grid, light: Sun | Lamp, *, law: str = "lunar_lambert") -> Scene:
@@ -120,8 +120,10 @@ def render_ortho(terrain: Terrain, grid: Grid, light: Sun | Lamp, *, law: str = 
     def project(points_m: np.ndarray) -> np.ndarray:
         return np.stack(grid.locate(points_m[..., 0], points_m[..., 1]), axis=-1)
 
-    sight = Sight(terrain, [(Ring(0, math.inf, grid.bounds, cell_m), patch)], project, eye_m, grid.shape, None)
-    return Scene(patch.radiance[inside].copy(), ground_m, sight, Truth())
+    geometry = ViewGeometry(
+        terrain, [(Ring(0, math.inf, grid.bounds, cell_m), patch)], project, eye_m, grid.shape, None
+    )
+    return Scene(patch.radiance[inside].copy(), ground_m, geometry, Truth())
 
 
 def _cast(eye: Eye, ring: Ring, patch: Patch, radius_m: float, layers: np.ndarray) -> None:

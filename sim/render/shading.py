@@ -68,11 +68,11 @@ def lamp_shadows(heights: np.ndarray, lamp: Vector, radius_m: float, highest_m: 
         for column in range(columns):
             cells = math.hypot(lamp[0] - column, lamp[1] - row) + 1e-9
             dx, dy = (lamp[0] - column) / cells, (lamp[1] - row) / cells
-            rise_m = (lamp[2] - heights[row, column]) / cells
+            slope_m_per_cell = (lamp[2] - heights[row, column]) / cells
             share, step = 1.0, 1.5
             while step < cells and share > 0:
-                x, y, z = column + step * dx, row + step * dy, heights[row, column] + step * rise_m
-                edge_m = 2 * radius_m * step / cells + 0.5 * abs(rise_m)
+                x, y, z = column + step * dx, row + step * dy, heights[row, column] + step * slope_m_per_cell
+                edge_m = 2 * radius_m * step / cells + 0.5 * abs(slope_m_per_cell)
                 if z > highest_m + edge_m or not (0 <= x < columns and 0 <= y < rows):
                     break
                 share = min(share, 0.5 + (z - linear_at(heights, x, y)) / edge_m)

@@ -21,7 +21,7 @@ _COS, _SIN = np.cos(_TURNS), np.sin(_TURNS)
 
 
 @dataclass(frozen=True)
-class Sight:
+class ViewGeometry:
     """What a render leaves behind for working out its truth."""
 
     terrain: Terrain
@@ -32,25 +32,25 @@ class Sight:
     range_m: np.ndarray | None  # to each pixel's ground; None where nothing can hide anything
 
 
-def true_craters(sight: Sight, smallest_px: float) -> np.ndarray:
+def true_craters(geometry: ViewGeometry, smallest_px: float) -> np.ndarray:
     """Each rim is the crater's circle on the plane that best fits the ground along it."""
     found = [np.empty(0, SEEN_CRATER)]
-    for craters, patch in _in_rings(sight, sight.terrain.craters, smallest_px):
+    for craters, patch in _in_rings(geometry, geometry.terrain.craters, smallest_px):
         radius_m = craters["diameter_m"][:, None] / 2
         east, north = craters["east_m"][:, None] + radius_m * _COS, craters["north_m"][:, None] + radius_m * _SIN
         rim = sample(patch.heights, patch.grid, east, north).astype(float)
         level, to_east, to_north = ((rim * wave).mean(axis=1, keepdims=True) for wave in (1, 2 * _COS, 2 * _SIN))
-        outline = sight.project(np.stack([east, north, level + to_east * _COS + to_north * _SIN], axis=-1))
+        outline = geometry.project(np.stack([east, north, level + to_east * _COS + to_north * _SIN], axis=-1))
         rows = _ellipses(outline, SEEN_CRATER)
         rows["diameter_px"], rows["up_m"] = np.sqrt(rows["major_px"] * rows["minor_px"]), level[:, 0]
-        found.append(_visible(sight, rows, craters, _CRATER_FIELDS, smallest_px, patch))
+        found.append(_visible(geometry, rows, craters, _CRATER_FIELDS, smallest_px, patch))
     return np.concatenate(found)
 
 
-def true_rocks(sight: Sight, smallest_px: float) -> np.ndarray:
+def true_rocks(geometry: ViewGeometry, smallest_px: float) -> np.ndarray:
     """Each outline is that of half an ellipsoid with the rock's axes and height."""
     found = [np.empty(0, SEEN_ROCK)]
-    for rocks, patch in _in_rings(sight, sight.terrain.rocks, smallest_px):
+    for rocks, patch in _in_rings(geometry, geometry.terrain.rocks, smallest_px):
         base_m = sample(patch.heights, patch.grid, rocks["east_m"], rocks["north_m"]) - rocks["height_m"]
         centre = np.stack([rocks["east_m"], rocks["north_m"], base_m], axis=-1)[:, None]
         cos, sin = np.cos(np.radians(rocks["angle_deg"])), np.sin(np.radians(rocks["angle_deg"]))
@@ -59,22 +59,22 @@ def true_rocks(sight: Sight, smallest_px: float) -> np.ndarray:
         axes[:, 1, :2] = (np.stack([-sin, cos]) * rocks["minor_m"] / 2).T
         axes[:, 2, 2] = rocks["height_m"]
         # The point of the dome that reaches farthest in each direction of the image.
-        reach = (sight.project(centre + axes) - sight.project(centre)) @ np.stack([_COS, _SIN])
+        reach = (geometry.project(centre + axes) - geometry.project(centre)) @ np.stack([_COS, _SIN])
         reach[:, 2] = np.maximum(reach[:, 2], 0)
         reach /= np.linalg.norm(reach, axis=1, keepdims=True) + 1e-12
-        rows = _ellipses(sight.project(centre + reach.transpose(0, 2, 1) @ axes), SEEN_ROCK)
+        rows = _ellipses(geometry.project(centre + reach.transpose(0, 2, 1) @ axes), SEEN_ROCK)
         rows["diameter_px"], rows["up_m"] = rows["major_px"], base_m
-        found.append(_visible(sight, rows, rocks, _ROCK_FIELDS, smallest_px, patch))
+        found.append(_visible(geometry, rows, rocks, _ROCK_FIELDS, smallest_px, patch))
     return np.concatenate(found)
 
 
 def _in_rings(
-    sight: Sight, catalogue: Callable[[Bounds, float], np.ndarray], smallest_px: float
+    geometry: ViewGeometry, catalogue: Callable[[Bounds, float], np.ndarray], smallest_px: float
 ) -> Iterator[tuple[np.ndarray, Patch]]:
-    for ring, patch in sight.rings:
+    for ring, patch in geometry.rings:
         rows = catalogue(ring.bounds, 0.7 * smallest_px * ring.cell_m)
-        level_m = np.hypot(rows["east_m"] - sight.eye_m[0], rows["north_m"] - sight.eye_m[1])
-        is_last = ring is sight.rings[-1][0]
+        level_m = np.hypot(rows["east_m"] - geometry.eye_m[0], rows["north_m"] - geometry.eye_m[1])
+        is_last = ring is geometry.rings[-1][0]
         yield rows.compress((ring.near_m <= level_m) & ((level_m < ring.far_m) | is_last)), patch
 
 
@@ -99,17 +99,22 @@ def _ellipses(outline: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def _visible(
-    sight: Sight, rows: np.ndarray, source: np.ndarray, fields: tuple[str, ...], smallest_px: float, patch: Patch
+    geometry: ViewGeometry,
+    rows: np.ndarray,
+    source: np.ndarray,
+    fields: tuple[str, ...],
+    smallest_px: float,
+    patch: Patch,
 ) -> np.ndarray:
     for name in fields:
         rows[name] = source[name]
     column, row = np.rint(rows["x_px"]), np.rint(rows["y_px"])
-    inside = (column >= 0) & (column < sight.shape[1]) & (row >= 0) & (row < sight.shape[0])
+    inside = (column >= 0) & (column < geometry.shape[1]) & (row >= 0) & (row < geometry.shape[0])
     kept = inside & (rows["diameter_px"] >= smallest_px)
     rows = rows.compress(kept)
-    if sight.range_m is None:
+    if geometry.range_m is None:
         return rows
-    east_m, north_m, up_m = sight.eye_m
+    east_m, north_m, up_m = geometry.eye_m
     range_m = np.sqrt((rows["east_m"] - east_m) ** 2 + (rows["north_m"] - north_m) ** 2 + (rows["up_m"] - up_m) ** 2)
-    in_front_m = range_m - sight.range_m[row[kept].astype(int), column[kept].astype(int)]
+    in_front_m = range_m - geometry.range_m[row[kept].astype(int), column[kept].astype(int)]
     return rows.compress(in_front_m < 1.5 * rows["diameter_m"] + 4 * patch.grid.cell_m)

@@ -44,13 +44,13 @@ function describePosition(row, kind) {
 }
 
 function describeErrors(kind) {
-  const judged = rows.filter((row) => error(row, kind));
-  if (!judged.length) return [];
-  const misses = judged.map((row) => Math.hypot(...error(row, kind))).sort((a, b) => a - b);
+  const compared = rows.filter((row) => error(row, kind));
+  if (!compared.length) return [];
+  const misses = compared.map((row) => Math.hypot(...error(row, kind))).sort((a, b) => a - b);
   const isInside = (row) => error(row, kind).every((value, axis) => Math.abs(value) <= 3 * row[kind.sigma][axis]);
   return [
     [`Median ${kind.at} error`, `${fixed(misses[misses.length >> 1], 2)} m`],
-    [`${kind.plural} within 3σ`, `${judged.filter(isInside).length} of ${judged.length}`],
+    [`${kind.plural} within 3σ`, `${compared.filter(isInside).length} of ${compared.length}`],
   ];
 }
 

@@ -27,9 +27,9 @@ def touchdown(
     if heights_m.ndim != 2 or not cell_m > 0:
         raise ValueError("heights_m must be a 2-D grid, and cell_m positive")
     places = np.stack(np.broadcast_arrays(rows, columns), axis=-1).astype(np.float64)
-    found = _judge(heights_m, lander.footprint_m / 2 / cell_m, np.ascontiguousarray(places.reshape(-1, 2)))
-    rise_m, obstacle_m = found.T.reshape(2, *places.shape[:-1])
-    return np.degrees(np.arctan(rise_m / cell_m)), obstacle_m
+    found = _slope_and_obstacle(heights_m, lander.footprint_m / 2 / cell_m, np.ascontiguousarray(places.reshape(-1, 2)))
+    slope_m_per_cell, obstacle_m = found.T.reshape(2, *places.shape[:-1])
+    return np.degrees(np.arctan(slope_m_per_cell / cell_m)), obstacle_m
 
 
 def is_safe(heights_m: np.ndarray, cell_m: float, lander: Lander, rows: ArrayLike, columns: ArrayLike) -> np.ndarray:
@@ -45,9 +45,9 @@ def safe_ground(heights_m: np.ndarray, cell_m: float, lander: Lander, step: int 
 
 
 @allocating_kernel
-def _judge(heights: np.ndarray, radius: float, places: np.ndarray) -> np.ndarray:
+def _slope_and_obstacle(heights: np.ndarray, radius: float, places: np.ndarray) -> np.ndarray:
     found = np.full((len(places), 2), np.nan)
-    planes = np.empty((_HEADINGS, 3))  # height at the centre, rise per row, rise per column
+    planes = np.empty((_HEADINGS, 3))  # height at the centre, then its change per row and per column
     for index in range(len(places)):
         y, x = places[index]
         if not (radius <= y <= heights.shape[0] - 1 - radius and radius <= x <= heights.shape[1] - 1 - radius):

@@ -44,13 +44,13 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(f"{raster.path}: too small to register; it takes {_SMALLEST_PX} pixels a side")
     status = []
 
-    def heed(objection: str | None, name: str) -> None:
+    def refuse_or_flag(objection: str | None, name: str) -> None:
         if objection and not args.force:
             raise InputError(f"{before.path} and {after.path}: {objection}; --force compares them anyway")
         status.extend([name] if objection else [])
 
     lighting = Lighting.of(before, after, args.incidence, args.phase)
-    heed(lighting.objection(), "lighting_unsuitable")
+    refuse_or_flag(lighting.objection(), "lighting_unsuitable")
     settings = ChangeSettings(args.min_change, args.min_score)
     with staged_folder(args.out, [before.path, after.path], _FILES) as folder:
         with Executor(args.workers, args.cluster, prefer_threads=True) as executor:
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         is_compared = np.isfinite(changes.ratio.values)
         if not is_compared.any():
             raise InputError(f"{before.path} and {after.path}: they share no lit ground")
-        heed(likeness_objection(changes.likeness), "images_unlike")
+        refuse_or_flag(likeness_objection(changes.likeness), "images_unlike")
         write_columns(folder / "changes.csv", placed(columns_of(changes.rows), before.grid))
         write_png(folder / "ratio.png", ratio_picture(changes.ratio.values))
         write_mask(folder / SEEN, is_compared)

@@ -34,7 +34,7 @@ class Shadows(NamedTuple):
     clutter: np.ndarray  # the median deviation of the ground round about
     up_sun: np.ndarray  # on each line, outward from the shadow's edge
     far_wall: np.ndarray  # on each line, the brightest of the first few pixels down-Sun
-    edge_step: np.ndarray  # on each line, the mean rise across the shadow's two edges
+    edge_step: np.ndarray  # on each line, the mean step in brightness across the shadow's two edges
     printed_ratio: np.ndarray  # up-Sun over down-Sun, on the middle line alone
 
 
@@ -83,13 +83,13 @@ def _measure(
     darkness = (values.take(samples) * is_inside).sum(axis=(1, 2)) / is_inside.sum(axis=(1, 2)).clip(1)
     up_sun = at(entries, -light * (1 + np.outer(_PROFILE_WIDTHS * width_px, _spread(_PROFILE_STEPS) + 0.5)))
     sides, reach = light * np.array([-_EDGE_PX, _EDGE_PX]), light * np.arange(1, PRINTED_REACH_PX + 1)
-    rise = np.diff(at(exits, sides) - at(entries, sides))[..., 0] / 2
+    edge_step = np.diff(at(exits, sides) - at(entries, sides))[..., 0] / 2
     is_hidden = at(entries, -light * _JUST_OUTSIDE_PX).max(axis=2) < darkness[:, None] + _STILL_DARK * ground
     before, after = at(entries[:, [LINES // 2]], -reach), at(exits[:, [LINES // 2]], reach)
     return Shadows(
         origin, width_px, across, start, stop, is_hidden, darkness / ground[:, 0],
         np.median(np.abs(around / ground - 1), axis=1), up_sun / ground[..., None],
-        at(exits, light * _JUST_OUTSIDE_PX).max(axis=2) / ground, rise / ground,
+        at(exits, light * _JUST_OUTSIDE_PX).max(axis=2) / ground, edge_step / ground,
         before.sum(axis=(1, 2)) / after.sum(axis=(1, 2)).clip(1e-30),
     )  # fmt: skip
 

@@ -29,8 +29,8 @@ class Geometry:
         to_elevation = functools.partial(self.grid.to_pixels_of, self.elevation.grid)
         across, down = grades(lambda around: self.elevation.sample(*mapped(to_elevation, around)), self.grid, window)
         look, incidence = math.radians(self.look_azimuth_deg), math.radians(self.incidence_deg)
-        rise = across * math.sin(look) - down * math.cos(look)
-        cosines = (math.cos(incidence) + rise * math.sin(incidence)) / np.sqrt(1 + across**2 + down**2)
+        range_slope = across * math.sin(look) - down * math.cos(look)
+        cosines = (math.cos(incidence) + range_slope * math.sin(incidence)) / np.sqrt(1 + across**2 + down**2)
         return np.degrees(np.arccos(np.where(cosines > 0, cosines.clip(0, 1), np.nan)))
 
 

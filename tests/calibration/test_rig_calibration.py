@@ -16,11 +16,11 @@ from calibration.lamps import from_the_middle, measure_shadow
 from calibration.lens import BoardView, find_board, fit_lens
 from calibration.light import fit_light
 from calibration.table import fit_pose
-from hil.props import DIFFUSER, Board, Gnomon, HeldBoard, Markers
+from hil.calibration_targets import DIFFUSER, Board, Gnomon, HeldBoard, Markers
 from hil.rig.calibrated import Calibrated
+from hil.rig.projection import TableProjection
 from hil.rig.settings import read_rig
-from hil.rig.sight import Sight
-from hil.virtual import props
+from hil.virtual import calibration_targets
 from hil.virtual.sensor import VirtualSensor
 from hil.virtual.table import exact_light, light_table
 from onboard.flat_field import correct
@@ -41,11 +41,11 @@ def folder(tmp_path_factory):
     return folder
 
 
-def picture(prop, lamp=RIG.lamps[0]):
-    """The default table with a prop on it, straight from the sensor."""
-    sight = Sight.nominal(RIG)
-    lit = light_table(RIG.table, sight.camera, sight.position_m, sight.attitude, lamp.position_m)
-    sensor = VirtualSensor(752, 480, lambda: lambda: props.draw(prop, lit, sight, lamp.position_m))
+def picture(target, lamp=RIG.lamps[0]):
+    """The default table with a calibration target on it, straight from the sensor."""
+    projection = TableProjection.nominal(RIG)
+    lit = light_table(RIG.table, projection.camera, projection.position_m, projection.attitude, lamp.position_m)
+    sensor = VirtualSensor(752, 480, lambda: lambda: calibration_targets.draw(target, lit, projection, lamp.position_m))
     sensor.exposure_ms = 5.0
     return (sensor.start_frame()() >> 2).astype(np.uint8)
 
@@ -59,7 +59,7 @@ def test_each_light_field_is_the_twins_up_to_one_factor(folder):
     points_m = np.pad(np.random.default_rng(0).uniform(-0.9, 0.9, (99, 2)), ((0, 0), (0, 1)))
     for lamp in RIG.lamps:
         found = Calibrated(RIG, folder).light_fields[lamp.name]
-        exact = exact_light(RIG.table, Sight.nominal(RIG), lamp.position_m, 5.0, has_flat_field=True)
+        exact = exact_light(RIG.table, TableProjection.nominal(RIG), lamp.position_m, 5.0, has_flat_field=True)
         ratios = found.on_level_sand(points_m) / exact.on_level_sand(points_m)
         assert ratios == pytest.approx(0.9, abs=0.08)  # The flat field keeps the mean of the vignetting.
         assert found.ambient_dn_ms == pytest.approx(0.9 * exact.ambient_dn_ms, rel=0.25)
@@ -81,7 +81,9 @@ def test_a_light_field_is_measured_at_the_plans_level_and_dropped_with_a_new_dir
 @pytest.mark.parametrize(("scale", "cause"), [(1, "level the sand"), (0.1, "dark"), (np.nan, "saturated")])
 def test_a_light_field_is_not_fitted_to_craters_or_a_poor_picture(scale, cause):
     with pytest.raises(PoorData, match=cause):
-        fit_light(picture(None) * scale, 5.0, 6.0, Sight.nominal(RIG), RIG.table, RIG.lamps[0].position_m, 255)
+        fit_light(
+            picture(None) * scale, 5.0, 6.0, TableProjection.nominal(RIG), RIG.table, RIG.lamps[0].position_m, 255
+        )
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,7 @@ def test_a_pose_from_another_lens_is_refused_until_it_is_measured_again(folder, 
     cv2.imwrite(str(tmp_path / "markers.png"), picture(Markers(RIG.table.markers)))
     done = cli("calibrate", "table", "--virtual", "--image", tmp_path / "markers.png", "--out", tmp_path)
     assert done.returncode == 0 and "Residual 0." in done.stdout
-    assert Calibrated(RIG, tmp_path).sight.position_m == pytest.approx((0.02, -0.11, 2.7), abs=0.01)
+    assert Calibrated(RIG, tmp_path).projection.position_m == pytest.approx((0.02, -0.11, 2.7), abs=0.01)
 
 
 def test_a_folder_of_chessboard_pictures_gives_the_lens(cli, tmp_path):
@@ -227,7 +229,7 @@ def test_two_folders_give_a_flat_field_with_its_dead_pixel(cli, tmp_path):
 def test_a_rod_off_the_middle_gives_the_direction_from_the_middle(azimuth_deg, elevation_deg):
     lamp = dataclasses.replace(RIG.lamps[0], azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
     rod = Gnomon(0.3, -0.05)
-    shadow = measure_shadow(picture(None, lamp), picture(rod, lamp), rod, Sight.nominal(RIG))
+    shadow = measure_shadow(picture(None, lamp), picture(rod, lamp), rod, TableProjection.nominal(RIG))
     assert from_the_middle(shadow, rod, lamp.distance_m) == pytest.approx((azimuth_deg, elevation_deg), abs=1)
 
 
@@ -244,7 +246,7 @@ def test_a_rod_off_the_middle_gives_the_direction_from_the_middle(azimuth_deg, e
 )
 def test_a_poor_shadow_is_refused(stood, stated, cause):
     with pytest.raises(PoorData, match=cause):
-        measure_shadow(picture(None), picture(stood), stated, Sight.nominal(RIG))
+        measure_shadow(picture(None), picture(stood), stated, TableProjection.nominal(RIG))
 
 
 def test_without_a_rig_file_the_folder_must_be_given(cli):

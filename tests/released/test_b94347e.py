@@ -132,7 +132,7 @@ def test_its_rig_and_calibration_open_whole():
     assert_holds(rig, stored("rig.toml"))
     calibrated, pose = Calibrated(rig, folder), stored("rig.calibration/pose.json")
     assert calibrated.camera == read_camera(folder / "lens_ros.yaml") != rig.nominal_camera
-    assert_holds(calibrated.sight, {key: pose[key] for key in ("position_m", "attitude")})
+    assert_holds(calibrated.projection, {key: pose[key] for key in ("position_m", "attitude")})
     assert_holds(calibrated.measured_directions.values(), stored("rig.calibration/lamps.json")["lamps"])
 
 

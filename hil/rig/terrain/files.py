@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from hil.rig.sight import Sight
+from hil.rig.projection import TableProjection
 from hil.rig.terrain.landable import Verdict
 from hil.rig.terrain.outcome import Mapped
 from sim.formats.geotiff import write_local_geotiff
@@ -15,7 +15,7 @@ from sim.run.terrain import TERRAIN_FILE, VERSION
 FILES = (TERRAIN_FILE, "landable.tif", "landable.png")
 
 
-def write_terrain(folder: Path, mapped: Mapped, sight: Sight) -> None:
+def write_terrain(folder: Path, mapped: Mapped, projection: TableProjection) -> None:
     """This takes the place of the core's own map, which rests on one lamp."""
     terrain, is_cleared = mapped.terrain, mapped.verdicts == Verdict.CLEARED
     grid = terrain.grid
@@ -26,7 +26,7 @@ def write_terrain(folder: Path, mapped: Mapped, sight: Sight) -> None:
     write_local_geotiff(landable, {"landable": is_cleared, "verdict": mapped.verdicts}, *place, about)
 
     def in_frame(values: np.ndarray, up_m: float | np.ndarray) -> np.ndarray:
-        columns, rows = np.nan_to_num(grid.locate(*np.moveaxis(sight.plane_m(up_m), -1, 0)), nan=-9)
+        columns, rows = np.nan_to_num(grid.locate(*np.moveaxis(projection.plane_m(up_m), -1, 0)), nan=-9)
         return ndimage.map_coordinates(values, (rows, columns), order=0)
 
     write_png(picture, in_frame(255 * is_cleared.astype(np.uint8), in_frame(terrain.surface_m, 0.0)))

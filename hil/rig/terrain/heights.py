@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
+from hil.rig.projection import TableProjection
 from hil.rig.settings import Table
-from hil.rig.sight import Sight
 from hil.rig.terrain.pictures import LitPicture, NoTerrain
 from hil.rig.terrain.shadows import lift_by_shadows
 from hil.rig.terrain.slopes import Slopes, measure_slopes
@@ -41,10 +41,10 @@ class TerrainMap:
 
 
 def map_terrain(
-    pictures: Sequence[LitPicture], sight: Sight, table: Table, mask: np.ndarray, footprint_m: float
+    pictures: Sequence[LitPicture], projection: TableProjection, table: Table, mask: np.ndarray, footprint_m: float
 ) -> TerrainMap:
     """A coarse first pass finds the heights that say where each cell is in the picture, and how the light meets it."""
-    pixel_m = math.hypot(*sight.position_m) / sight.camera.fx_px
+    pixel_m = math.hypot(*projection.position_m) / projection.camera.fx_px
     cell_m = max(pixel_m, max(table.width_m, table.length_m) / MOST_CELLS)
     if cell_m > pixel_m:
         blur_px = math.sqrt((cell_m / pixel_m) ** 2 - 1) / 2
@@ -52,14 +52,14 @@ def map_terrain(
     surface_m = np.zeros((1, 1))
     for size_m in (_COARSER * cell_m, cell_m):
         grid = Grid.centred(0, 0, size_m, *(max(int(side_m / size_m), 2) for side_m in (table.length_m, table.width_m)))
-        slopes = measure_slopes(pictures, sight, mask, _points_m(grid, cv2.resize(surface_m, grid.shape[::-1])))
+        slopes = measure_slopes(pictures, projection, mask, _points_m(grid, cv2.resize(surface_m, grid.shape[::-1])))
         is_measured = slopes.sigma.max(axis=-1) <= _WORST_SIGMA
         if not is_measured.any():
             raise NoTerrain("no sand is lit from two sides and short of saturation; run `perilune hil check`")
         surface_m = _integrate(slopes) * size_m
         surface_m -= np.median(surface_m[is_measured])
-    radius_m, tilt = footprint_m / 2, float(np.hypot(*np.median(slopes.rise[is_measured], axis=0)))
-    own_sigma = np.hypot(slopes.sigma.max(axis=-1), _RELIEF_SIGMA * np.linalg.norm(slopes.rise, axis=-1))
+    radius_m, tilt = footprint_m / 2, float(np.hypot(*np.median(slopes.gradient[is_measured], axis=0)))
+    own_sigma = np.hypot(slopes.sigma.max(axis=-1), _RELIEF_SIGMA * np.linalg.norm(slopes.gradient, axis=-1))
     slope_sigma, lift_m = (
         mean_within(own_sigma, is_measured, radius_m / cell_m),
         lift_by_shadows(surface_m, grid, slopes),
@@ -98,11 +98,11 @@ def _integrate(slopes: Slopes) -> np.ndarray:
     cells = np.arange(rows * columns).reshape(rows, columns)
     system, wanted = 1e-9 * sparse.identity(cells.size), np.zeros(cells.size)  # The small term fixes the datum.
     for axis, (start, end) in enumerate([(cells[:, :-1], cells[:, 1:]), (cells[1:], cells[:-1])]):
-        rise, variance = slopes.rise[..., axis].ravel(), slopes.sigma[..., axis].ravel() ** 2
+        gradient, variance = slopes.gradient[..., axis].ravel(), slopes.sigma[..., axis].ravel() ** 2
         pick = sparse.identity(cells.size, format="csr")
         difference, mean = pick[end.ravel()] - pick[start.ravel()], (pick[end.ravel()] + pick[start.ravel()]) / 2
-        weighted = difference.T @ sparse.diags(1 / (mean @ (variance + (_RELIEF_SIGMA * rise) ** 2)))
-        system, wanted = system + weighted @ difference, wanted + weighted @ (mean @ rise)
+        weighted = difference.T @ sparse.diags(1 / (mean @ (variance + (_RELIEF_SIGMA * gradient) ** 2)))
+        system, wanted = system + weighted @ difference, wanted + weighted @ (mean @ gradient)
     factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     return factors.solve(wanted).reshape(rows, columns)
 
@@ -110,7 +110,7 @@ def _integrate(slopes: Slopes) -> np.ndarray:
 def _misfit(surface: np.ndarray, slopes: Slopes, is_measured: np.ndarray) -> np.ndarray:
     """The RMS near each cell of the slopes that no surface has: noise, stains, and faces too steep to resolve."""
     southward, eastward = np.gradient(surface)
-    squares = (eastward - slopes.rise[..., 0]) ** 2 + (southward + slopes.rise[..., 1]) ** 2
+    squares = (eastward - slopes.gradient[..., 0]) ** 2 + (southward + slopes.gradient[..., 1]) ** 2
     return np.sqrt(mean_within(squares, is_measured, _MISFIT_CELLS).clip(0))
 
 
@@ -121,7 +121,7 @@ def _bridging_cells(slopes: Slopes, is_measured: np.ndarray, longest: float) -> 
     """
     gathered = np.where(is_measured, 0, np.nan)
     for axis, line in enumerate([[[0, 0, 0], [1, 1, 1], [0, 0, 0]], [[0, 1, 0]] * 3]):
-        sigma = np.hypot(slopes.sigma[..., axis], _RELIEF_SIGMA * slopes.rise[..., axis])
+        sigma = np.hypot(slopes.sigma[..., axis], _RELIEF_SIGMA * slopes.gradient[..., axis])
         is_open, reached = (slopes.lamps >= 2) & (sigma <= _WORST_SIGMA), np.where(is_measured, 0, np.inf)
         for _ in range(int(min(longest, MOST_CELLS))):
             further = ndimage.minimum_filter(reached, footprint=line) + sigma

@@ -53,7 +53,7 @@ class TableSite:
     clearance_m: float  # to the nearest ground that is not cleared
 
 
-def judge(terrain: TerrainMap, config: Config) -> np.ndarray:
+def classify_cells(terrain: TerrainMap, config: Config) -> np.ndarray:
     """A Verdict for each cell."""
     lander, cell_m = config.lander, terrain.grid.cell_m
     is_unknown, (rows, columns) = np.isnan(terrain.sigma_m), np.indices(terrain.grid.shape)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.rig.calibrated import Calibrated
 from hil.rig.terrain.heights import TerrainMap, map_terrain
-from hil.rig.terrain.landable import EXPLANATIONS, TableSite, Verdict, best_site, judge
+from hil.rig.terrain.landable import EXPLANATIONS, TableSite, Verdict, best_site, classify_cells
 from hil.rig.terrain.pictures import NoTerrain, StepMeans
 from hil.rig.terrain.score import Comparison, compare
 from hil.rig.truth import surveyed_terrain
@@ -91,10 +91,10 @@ def map_table(calibrated: Calibrated, means: StepMeans, mask: np.ndarray, config
         pictures = means.pictures()
         if config.lander.footprint_m >= min(table.width_m, table.length_m):
             raise NoTerrain(f"a lander {config.lander.footprint_m:g} m across is too wide; scale it in [core.lander]")
-        terrain = map_terrain(pictures, calibrated.sight, table, mask, config.lander.footprint_m)
+        terrain = map_terrain(pictures, calibrated.projection, table, mask, config.lander.footprint_m)
     except NoTerrain as error:
         return Unmapped(str(error))
-    verdicts, comparison = judge(terrain, config), None
+    verdicts, comparison = classify_cells(terrain, config), None
     if calibrated.is_virtual or table.craters or table.rocks or table.landforms:
         truth = virtual_terrain(table) if calibrated.is_virtual else surveyed_terrain(table)
         comparison = compare(terrain, verdicts, truth, config.lander)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from hil.rig.sight import Sight
+from hil.rig.projection import TableProjection
 from hil.rig.terrain.pictures import LitPicture
 from sim.render.lens import Vector
 
@@ -25,7 +25,7 @@ _DIMMEST_DN = 4.0  # of direct light on level sand, below which a shadow cannot 
 
 @dataclass(frozen=True)
 class Slopes:
-    rise: np.ndarray  # rows x columns x 2: metres a metre, eastward and northward
+    gradient: np.ndarray  # rows x columns x 2: metres a metre, eastward and northward
     sigma: np.ndarray  # the same shape; these errors are shared by neighbours, so they do not average out
     shadows: list[tuple[Vector, np.ndarray]]  # each lamp's place, and the share of its light lost in its shadows
     lamps: np.ndarray  # how many light each cell, short of saturation
@@ -33,9 +33,11 @@ class Slopes:
     saturated: np.ndarray  # under any lamp
 
 
-def measure_slopes(pictures: Sequence[LitPicture], sight: Sight, mask: np.ndarray, points_m: np.ndarray) -> Slopes:
+def measure_slopes(
+    pictures: Sequence[LitPicture], projection: TableProjection, mask: np.ndarray, points_m: np.ndarray
+) -> Slopes:
     """At a grid of points, rows x columns x 3, north up. `mask` hides pixels."""
-    pixels = np.nan_to_num(sight.to_pixels(points_m), nan=-9).clip(-9, 30000).astype(np.float32)
+    pixels = np.nan_to_num(projection.to_pixels(points_m), nan=-9).clip(-9, 30000).astype(np.float32)
     unseen = ~(_sample(mask.astype(np.float32), pixels) == 0)
     information, evidence = np.zeros((*unseen.shape, 3, 3)), np.zeros((*unseen.shape, 3))
     saturated, lamps = np.zeros_like(unseen), np.zeros(unseen.shape, int)
@@ -54,11 +56,13 @@ def measure_slopes(pictures: Sequence[LitPicture], sight: Sight, mask: np.ndarra
     cosine = (g[..., 2] / np.maximum(np.linalg.norm(g, axis=-1), 1e-9)).clip(0.5, 1)  # of the slope, as first found
     g, covariance = _solve(information, evidence, albedo * cosine, _ALBEDO_SIGMA)
     up = np.maximum(g[..., 2:], 0.1 * albedo[..., None])
-    rise = -g[..., :2] / up
+    gradient = -g[..., :2] / up
     # Each slope is a ratio of two parts of g.
-    variance = covariance[..., [0, 1], [0, 1]] + rise * (2 * covariance[..., 2, :2] + rise * covariance[..., 2, 2:])
+    variance = covariance[..., [0, 1], [0, 1]] + gradient * (
+        2 * covariance[..., 2, :2] + gradient * covariance[..., 2, 2:]
+    )
     shadows = [(reading.lamp_m, reading.shadow) for reading in readings]
-    return Slopes(rise, np.sqrt(variance) / up, shadows, lamps, unseen, saturated)
+    return Slopes(gradient, np.sqrt(variance) / up, shadows, lamps, unseen, saturated)
 
 
 class _Reading:

@@ -132,9 +132,9 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("kind", "trouble", "fault"), FAULTS, ids=str)
-def test_a_passing_fault_is_named_and_ridden_out(connect, kind, trouble, fault):
-    stream, log, _ = connect(kind, f"{trouble}@7", timeout_s=0.6)
+@pytest.mark.parametrize(("kind", "injected", "fault"), FAULTS, ids=str)
+def test_a_passing_fault_is_named_and_ridden_out(connect, kind, injected, fault):
+    stream, log, _ = connect(kind, f"{injected}@7", timeout_s=0.6)
     captures = [stream.read() for _ in range(5)]
     assert log.faults[0].fault == fault
     assert all(middle(capture) == pytest.approx(117, abs=2) for capture in captures)
@@ -142,9 +142,9 @@ def test_a_passing_fault_is_named_and_ridden_out(connect, kind, trouble, fault):
     assert sum(capture.missed for capture in captures) >= 1
 
 
-@pytest.mark.parametrize(("kind", "trouble", "fault"), FAULTS[:3] + FAULTS[6:7] + FAULTS[9:10], ids=str)
-def test_a_lasting_fault_is_given_up(connect, kind, trouble, fault):
-    stream, log, _ = connect(kind, f"{trouble}@7-", timeout_s=0.6, reconnects=1)
+@pytest.mark.parametrize(("kind", "injected", "fault"), FAULTS[:3] + FAULTS[6:7] + FAULTS[9:10], ids=str)
+def test_a_lasting_fault_is_given_up(connect, kind, injected, fault):
+    stream, log, _ = connect(kind, f"{injected}@7-", timeout_s=0.6, reconnects=1)
     with pytest.raises(DeviceFault, match="gave up after reconnect 1") as raised:
         for _ in range(10):
             stream.read()

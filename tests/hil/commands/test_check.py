@@ -4,7 +4,7 @@ import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
 from hil import attached
-from hil.rig.checkup import check_devices
+from hil.rig.diagnostics import check_devices
 from hil.rig.settings import read_rig
 from tests.hil.rigs import ports_of, shining, twins_of, write_rig
 

@@ -13,8 +13,8 @@ import pytest
 import tifffile
 
 from hil.rig.live import is_rig_file, open_live
+from hil.rig.projection import TableProjection
 from hil.rig.settings import DEFAULT_RIG, read_rig
-from hil.rig.sight import Sight
 from onboard.hazard.keep_out import KeepOut
 from sim.formats.images import read_image
 from sim.formats.maps import SiteMap, save_map
@@ -51,7 +51,8 @@ def test_the_default_table_gives_its_craters_under_each_lamp_and_half_of_its_saf
     middle, deepest = np.array(heights_m.shape) // 2, np.unravel_index(np.nanargmin(heights_m), heights_m.shape)
     assert (deepest - middle) * 2 / len(heights_m) == pytest.approx((-0.46, 0.08), abs=0.05)  # the largest crater
     assert landable[*middle] == 1 and landable[deepest] == 0 and 0 < sigma_m[*middle] < 0.002
-    places_px = Sight.nominal(read_rig()).to_pixels([(0, 0, 0), (0.40, 0.24, 0)]).astype(int)  # the middle, and a rock
+    projection = TableProjection.nominal(read_rig())
+    places_px = projection.to_pixels([(0, 0, 0), (0.40, 0.24, 0)]).astype(int)  # the middle, and a rock
     assert [read_image(tmp_path / "landable.png")[y, x] for x, y in places_px] == [255, 0]
 
 
@@ -107,7 +108,9 @@ def test_each_frame_is_lit_by_the_lamp_in_its_state_and_its_falloff_is_taken_out
     assert [frame.state.sun_azimuth_deg for frame in frames] == [270] * 3 + [90] * 3
 
     def ratios(west_m, east_m, north_m):
-        places = Sight.nominal(read_rig(rig)).to_pixels([(west_m, north_m, 0), (east_m, north_m, 0)]).astype(int)
+        places = (
+            TableProjection.nominal(read_rig(rig)).to_pixels([(west_m, north_m, 0), (east_m, north_m, 0)]).astype(int)
+        )
         return [np.divide(*(frame.pixels[y - 2 : y + 3, x - 2 : x + 3].mean() for x, y in places)) for frame in frames]
 
     assert [ratio < 1 for ratio in ratios(-0.03, 0.19, 0.46)] == [True] * 3 + [False] * 3  # a crater's walls

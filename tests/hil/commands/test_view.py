@@ -10,7 +10,7 @@ import pytest
 
 from hil.rig.bench import open_bench
 from hil.rig.meter import measure
-from hil.rig.sight import Sight
+from hil.rig.projection import TableProjection
 from hil.view.finder import Viewfinder
 from hil.view.server import ViewServer
 from tests.hil.rigs import shining, twins_of, write_rig
@@ -26,7 +26,7 @@ def view(tmp_path_factory):
         open_bench(twins.wiring) as bench,
         ViewServer("127.0.0.1", 0) as server,
     ):
-        server.finder = Viewfinder(bench, Sight.nominal(bench.rig))
+        server.finder = Viewfinder(bench, TableProjection.nominal(bench.rig))
         threading.Thread(target=server.serve_forever, args=(0.05,)).start()
 
         def ask(path, body=None, headers=JSON):

@@ -63,11 +63,11 @@ def test_another_scpi_dialect_can_be_given(connect):
 
 @pytest.mark.parametrize("driver", ["dmx", "korad", "scpi"])
 @pytest.mark.parametrize(
-    ("trouble", "fault"), [("unplug", Fault.UNPLUGGED), ("silence", Fault.SILENT), ("garbage", Fault.GARBAGE)]
+    ("injected", "fault"), [("unplug", Fault.UNPLUGGED), ("silence", Fault.SILENT), ("garbage", Fault.GARBAGE)]
 )
-def test_a_passing_fault_is_named_and_ridden_out(connect, driver, trouble, fault):
-    answers = "1-2" if (driver, trouble) == ("korad", "silence") else "1"  # It is asked its name in two ways.
-    bank, twins, log = connect(f"right={trouble}@{answers}", right={"driver": driver, "timeout_s": 0.5})
+def test_a_passing_fault_is_named_and_ridden_out(connect, driver, injected, fault):
+    answers = "1-2" if (driver, injected) == ("korad", "silence") else "1"  # It is asked its name in two ways.
+    bank, twins, log = connect(f"right={injected}@{answers}", right={"driver": driver, "timeout_s": 0.5})
     bank.set({"right": 255})
     assert log.faults[0].fault == fault and shining(twins)["right"] == 1
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from hil.rig.calibrated import Calibrated
+from hil.rig.projection import TableProjection
 from hil.rig.settings import read_rig
-from hil.rig.sight import Sight
 from hil.virtual.table import light_table
 from sim.common.errors import InputError
 from tests.hil.rigs import write_rig
@@ -64,25 +64,25 @@ def test_a_mistake_is_named(tmp_path, changes, cause):
 def test_a_pose_file_is_checked(tmp_path, document, cause):
     (tmp_path / "pose.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=f"pose.json: {cause}"):
-        _ = Calibrated(read_rig(), tmp_path).sight
+        _ = Calibrated(read_rig(), tmp_path).projection
 
 
 def test_the_table_projects_as_in_opencv_and_comes_back():
-    sight = Sight.nominal(read_rig())
-    lens, points_m = sight.camera, np.random.default_rng(0).uniform(-1, 1, (50, 3)) * (0.9, 0.9, 0.1)
-    to_camera = Rotation.from_quat(np.roll(sight.attitude, -1)).inv()
+    projection = TableProjection.nominal(read_rig())
+    lens, points_m = projection.camera, np.random.default_rng(0).uniform(-1, 1, (50, 3)) * (0.9, 0.9, 0.1)
+    to_camera = Rotation.from_quat(np.roll(projection.attitude, -1)).inv()
     matrix = np.array([[lens.fx_px, 0, lens.cx_px], [0, lens.fy_px, lens.cy_px], [0, 0, 1]])
-    pose = to_camera.as_rotvec(), -to_camera.apply(sight.position_m)
+    pose = to_camera.as_rotvec(), -to_camera.apply(projection.position_m)
     pixels = cv2.projectPoints(points_m, *pose, matrix, np.array([*lens.distortion, 0, 0]))[0].reshape(-1, 2)
-    assert sight.to_pixels(points_m) == pytest.approx(pixels, abs=1e-6)
-    assert sight.to_table(pixels, points_m[:, 2]) == pytest.approx(points_m[:, :2], abs=1e-5)
+    assert projection.to_pixels(points_m) == pytest.approx(pixels, abs=1e-6)
+    assert projection.to_table(pixels, points_m[:, 2]) == pytest.approx(points_m[:, :2], abs=1e-5)
 
 
 def test_the_virtual_table_darkens_away_from_a_near_lamp(tmp_path):
     rig = read_rig(write_rig(tmp_path / "rig.toml"))
-    sight, lamp_m = Sight.nominal(rig), rig.lamps[0].position_m
-    radiance = light_table(rig.table, sight.camera, sight.position_m, sight.attitude, lamp_m).radiance
+    projection, lamp_m = TableProjection.nominal(rig), rig.lamps[0].position_m
+    radiance = light_table(rig.table, projection.camera, projection.position_m, projection.attitude, lamp_m).radiance
     places_m = np.array([(-0.9, 0.3, 0), (0.9, 0.3, 0)])
-    near, far = (radiance[y - 4 : y + 5, x - 4 : x + 5].mean() for x, y in sight.to_pixels(places_m).astype(int))
+    near, far = (radiance[y - 4 : y + 5, x - 4 : x + 5].mean() for x, y in projection.to_pixels(places_m).astype(int))
     near_m, far_m = np.linalg.norm(places_m - lamp_m, axis=1)
     assert near / far == pytest.approx((far_m / near_m) ** 3, rel=0.2)

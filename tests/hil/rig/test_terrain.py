@@ -40,7 +40,7 @@ def hill(slope_deg):
 
 def mapped(rig=SMALL, brightness=None, mask=False, room_light=0.0, **lander):
     calibrated = Calibrated(rig, None, is_virtual=True)
-    sight, means, lamps = calibrated.sight, StepMeans(calibrated), {lamp.name: lamp for lamp in rig.lamps}
+    projection, means, lamps = calibrated.projection, StepMeans(calibrated), {lamp.name: lamp for lamp in rig.lamps}
 
     def frames(radiance, exposure_ms):
         sensor = VirtualSensor(240, 200, lambda: lambda: radiance + room_light)
@@ -48,14 +48,20 @@ def mapped(rig=SMALL, brightness=None, mask=False, room_light=0.0, **lander):
         return [((sensor.start_frame()() >> 2).astype(np.uint8), exposure_ms) for _ in range(4)]
 
     for step in rig.steps:
-        place = rig.table, sight.camera, sight.position_m, sight.attitude, lamps[step.lone_lamp].position_m
+        place = (
+            rig.table,
+            projection.camera,
+            projection.position_m,
+            projection.attitude,
+            lamps[step.lone_lamp].position_m,
+        )
         radiance = twin.light_table.__wrapped__(*place).radiance * (brightness or {}).get(step.name, 1)
         for frame in frames(radiance, step.exposure_ms or 5.0):
             means.add(step, *frame)
     for frame in frames(np.zeros((200, 240)), 5.0):
         means.dark.add(*frame)
-    config = build_config({"lander": rig.core["lander"] | lander}, "", 240, 200, sight.camera)
-    return outcome.map_table(calibrated, means, (sight.off_table(rig.table) != 0) | mask, config)
+    config = build_config({"lander": rig.core["lander"] | lander}, "", 240, 200, projection.camera)
+    return outcome.map_table(calibrated, means, (projection.off_table(rig.table) != 0) | mask, config)
 
 
 def verdict_at(found, east_m, north_m):

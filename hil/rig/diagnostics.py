@@ -17,7 +17,7 @@ from hil.rig.meter import exposure_response, exposure_step_ms, frame_rate_hz, me
 from sim.common.errors import InputError
 
 OK, NOTE, FAILED = "ok", "note", "FAILED"
-_LEAST_RISE_DN = 2.0
+_LEAST_BRIGHTENING_DN = 2.0
 _MOST_STRAY_SHARE = 0.25  # of the lit level, with every lamp off
 _SLOWEST_RATE_SHARE = 0.8  # of the rate asked for
 _LEAST_FALL = 0.15  # of the picture's level, at a quarter of the exposure; a gamma of 2.2 gives 0.47
@@ -32,7 +32,7 @@ class Finding:
     detail: str
 
 
-class _Witness:
+class _MonitorCamera:
     """The camera, for as long as it works."""
 
     def __init__(self, wiring: Wiring, stack: contextlib.ExitStack) -> None:
@@ -58,7 +58,7 @@ class _Witness:
         if self._camera is None:
             return []
         try:
-            return [_judge_exposure(self._camera, on_table)]
+            return [_exposure_finding(self._camera, on_table)]
         except DeviceFault as fault:
             if fault.fault == Fault.REFUSED:
                 return [Finding(NOTE, "exposure", f"not confirmed: {fault.detail}")]
@@ -80,7 +80,7 @@ def check_devices(wiring: Wiring, on_table: np.ndarray | None) -> list[Finding]:
     """Nothing is reconnected here: a fault that a run would ride out is still worth knowing of."""
     findings, working, shining = [], [], []
     with contextlib.ExitStack() as stack:
-        camera = _Witness(wiring, stack)
+        camera = _MonitorCamera(wiring, stack)
         for group in by_device(dataclasses.replace(lamp, reconnects=0) for lamp in wiring.rig.lamps):
             if group[0].driver == "operator":
                 findings.append(Finding(NOTE, _subject(group), "set by the operator; not tried"))
@@ -98,7 +98,7 @@ def check_devices(wiring: Wiring, on_table: np.ndarray | None) -> list[Finding]:
                 bank.set({lamp.name: FULL})
                 lit = camera.look()
                 bank.set({})
-                findings.append(_judge_light(lamp, device, dark, lit, on_table))
+                findings.append(_light_finding(lamp, device, dark, lit, on_table))
                 if findings[-1].verdict != FAILED:
                     shining.append((lamp, bank))
             except DeviceFault as fault:
@@ -113,7 +113,7 @@ def check_devices(wiring: Wiring, on_table: np.ndarray | None) -> list[Finding]:
 
 
 def check_calibration(calibrated: Calibrated) -> Iterator[Finding]:
-    parts = {"lens": "camera", "flat": "flat_field", "table": "sight", "lamps": "measured_directions"}
+    parts = {"lens": "camera", "flat": "flat_field", "table": "projection", "lamps": "measured_directions"}
     for what in FILES:
         try:
             getattr(calibrated, parts[what])
@@ -135,7 +135,7 @@ def _subject(lamps: list[LampSettings]) -> str:
     return "lamp " + ", ".join(lamp.name for lamp in lamps)
 
 
-def _judge_exposure(camera: CameraStream, on_table: np.ndarray | None) -> Finding:
+def _exposure_finding(camera: CameraStream, on_table: np.ndarray | None) -> Finding:
     settings, response = camera.settings, exposure_response(camera, on_table)
     if response is None:
         reason = "the picture is too dark or saturated, or the camera has no exposure a quarter as long"
@@ -156,7 +156,7 @@ def _judge_exposure(camera: CameraStream, on_table: np.ndarray | None) -> Findin
     return Finding(NOTE if notes else OK, "exposure", "; ".join([detail, *notes]))
 
 
-def _judge_light(
+def _light_finding(
     lamp: LampSettings, device: str, dark: np.ndarray | None, lit: np.ndarray | None, on_table: np.ndarray | None
 ) -> Finding:
     subject = _subject([lamp])
@@ -164,7 +164,7 @@ def _judge_light(
         return Finding(OK, subject, f"{device}; without the camera its light was not seen")
     before, after = measure(dark, on_table), measure(lit, on_table)
     detail = f"{device}; the table goes from {before.mean_dn:.0f} to {after.mean_dn:.0f} of 255"
-    if after.mean_dn - before.mean_dn < _LEAST_RISE_DN:
+    if after.mean_dn - before.mean_dn < _LEAST_BRIGHTENING_DN:
         advice = (
             before.advice if before.saturated > 0.5 else "check its power and channel, the lens cap and the exposure"
         )

@@ -1,4 +1,4 @@
-"""The table as one camera sees it from one pose."""
+"""Between the table and the pixels of one camera at one pose."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from sim.render.lens import Eye, Quaternion, Vector, attitude, lens_of
 SEEN = np.dtype([(name, "f8") for name in ("x_px", "y_px", "diameter_px", "major_px", "minor_px", "angle_deg")])
 
 
-class Sight:
+class TableProjection:
     def __init__(self, camera: Camera, position_m: Vector, quaternion: Quaternion) -> None:
         self.camera = camera
         self._eye = Eye(camera, position_m, quaternion)
         self.position_m, self.attitude = self._eye.position_m, self._eye.attitude
 
     @classmethod
-    def nominal(cls, rig: Rig, camera: Camera | None = None) -> "Sight":
+    def nominal(cls, rig: Rig, camera: Camera | None = None) -> "TableProjection":
         """As the rig file has it, which for a virtual rig is the truth."""
         mount = rig.mount
         turn = attitude(mount.tilt_deg, mount.heading_deg, mount.roll_deg)

@@ -99,5 +99,5 @@ class Cover:
 
 CAP, DIFFUSER = Cover(0.0), Cover(0.3)
 
-Prop = HeldBoard | Markers | Gnomon | LevelSand | Cover
-Change = Prop | Mapping[str, int] | None  # a prop, the levels of lamps set by hand, or the bare table
+CalibrationTarget = HeldBoard | Markers | Gnomon | LevelSand | Cover
+Change = CalibrationTarget | Mapping[str, int] | None  # a target, the levels of lamps set by hand, or the bare table

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.faults import DeviceFault
-from hil.rig.score import Count, Score, Sighting, StepScore
+from hil.rig.score import Count, Observation, Score, StepScore
 from hil.rig.sweep import Pace
 from hil.rig.terrain.outcome import Outcome
 from hil.rig.verdict import Check
@@ -40,12 +40,12 @@ def write_score(folder: Path, score: Score, terrain: Outcome, checks: list[Check
     ]
     measures = {"steps": steps, "shifts_m": shifts_m, "terrain": terrain.record()}
     write_json(folder / "sweep.json", measures | {"checks": checks, "uncalibrated": uncalibrated})
-    header = ["step", "kind", "frames", *(field.name for field in dataclasses.fields(Sighting)), "shift_m"]
+    header = ["step", "kind", "frames", *(field.name for field in dataclasses.fields(Observation)), "shift_m"]
     rows = (
         [name, kind, step.frames, *dataclasses.astuple(row), shifts_m.get(row.name) if kind == "crater" else None]
         for name, step in score.steps.items()
         for kind, count in (("crater", step.craters), ("rock", step.rocks))
-        for row in count.sightings()
+        for row in count.observations()
     )
     write_csv(folder / "sweep.csv", header, rows)
 
@@ -68,4 +68,4 @@ def _describe(step: StepScore) -> str:
 
 def _record(count: Count) -> dict[str, Any] | None:
     totals = {"surveyed": count.wanted, "found": count.fewest_found, "false": count.most_false}
-    return totals | {"worst_error_m": count.worst_error_m, "each": count.sightings()} if count.wanted else None
+    return totals | {"worst_error_m": count.worst_error_m, "each": count.observations()} if count.wanted else None

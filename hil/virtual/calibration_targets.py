@@ -1,12 +1,22 @@
-"""Draws calibration props into the light that reaches the virtual camera."""
+"""Draws calibration targets into the light that reaches the virtual camera."""
 
 import math
 
 import cv2
 import numpy as np
 
-from hil.props import MARKER_CELLS, Cover, Gnomon, HeldBoard, LevelSand, Marker, Markers, Prop, marker_pattern
-from hil.rig.sight import Sight, rays_at
+from hil.calibration_targets import (
+    MARKER_CELLS,
+    CalibrationTarget,
+    Cover,
+    Gnomon,
+    HeldBoard,
+    LevelSand,
+    Marker,
+    Markers,
+    marker_pattern,
+)
+from hil.rig.projection import TableProjection, rays_at
 from hil.virtual.table import LAMP_RADIUS_M, LitTable
 from sim.render.lens import Vector, lens_of
 
@@ -20,27 +30,27 @@ _SQUARE_PX, _CELL_PX = 96, 24
 _ROD_RADIANCE = 0.15
 
 
-def draw(prop: Prop | None, lit: LitTable, sight: Sight, lamp_m: Vector) -> np.ndarray:
+def draw(target: CalibrationTarget | None, lit: LitTable, projection: TableProjection, lamp_m: Vector) -> np.ndarray:
     """The radiance under one lamp at full level."""
     radiance = lit.radiance
-    if isinstance(prop, LevelSand):
-        return draw(prop.rod, lit, sight, lamp_m)
-    if isinstance(prop, Cover):
-        return np.full_like(radiance, prop.passes)
-    if isinstance(prop, HeldBoard):
-        return _with_board(radiance, prop, sight)
-    if isinstance(prop, Markers):
-        for marker in prop.markers:
-            radiance = _with_marker(radiance, marker, sight, lamp_m)
-    if isinstance(prop, Gnomon):
-        pixel_m = sight.position_m[2] / sight.camera.fx_px
-        shaded = radiance + (lit.in_shadow - radiance) * _hidden(prop, lit.ground_m, lamp_m, LAMP_RADIUS_M, pixel_m)
-        radiance = shaded + (_ROD_RADIANCE - shaded) * _hidden(prop, lit.ground_m, sight.position_m, 0, pixel_m)
+    if isinstance(target, LevelSand):
+        return draw(target.rod, lit, projection, lamp_m)
+    if isinstance(target, Cover):
+        return np.full_like(radiance, target.passes)
+    if isinstance(target, HeldBoard):
+        return _with_board(radiance, target, projection)
+    if isinstance(target, Markers):
+        for marker in target.markers:
+            radiance = _with_marker(radiance, marker, projection, lamp_m)
+    if isinstance(target, Gnomon):
+        pixel_m = projection.position_m[2] / projection.camera.fx_px
+        shaded = radiance + (lit.in_shadow - radiance) * _hidden(target, lit.ground_m, lamp_m, LAMP_RADIUS_M, pixel_m)
+        radiance = shaded + (_ROD_RADIANCE - shaded) * _hidden(target, lit.ground_m, projection.position_m, 0, pixel_m)
     return radiance.astype(np.float32)
 
 
-def _with_board(radiance: np.ndarray, held: HeldBoard, sight: Sight) -> np.ndarray:
-    camera, board = sight.camera, held.board
+def _with_board(radiance: np.ndarray, held: HeldBoard, projection: TableProjection) -> np.ndarray:
+    camera, board = projection.camera, held.board
     place = np.array([[held.across, held.down]]) * _BOARD_REACH + 0.5
     ray = rays_at(camera, place * (camera.width, camera.height))[0]
     square_px = _BOARD_SHARE * min(camera.width / board.columns, camera.height / board.rows)
@@ -52,13 +62,13 @@ def _with_board(radiance: np.ndarray, held: HeldBoard, sight: Sight) -> np.ndarr
     return _paste(radiance, board.pattern(_SQUARE_PX), on_board * _SQUARE_PX, _SQUARE_PX / square_px, _HELD_LIGHT)
 
 
-def _with_marker(radiance: np.ndarray, marker: Marker, sight: Sight, lamp_m: Vector) -> np.ndarray:
+def _with_marker(radiance: np.ndarray, marker: Marker, projection: TableProjection, lamp_m: Vector) -> np.ndarray:
     texel_m = marker.size_m / (MARKER_CELLS * _CELL_PX)
     cos, sin = math.cos(0.2 * marker.id), math.sin(0.2 * marker.id)  # Each lies turned another way.
-    texels = (sight.plane_m(marker.up_m) - (marker.east_m, marker.north_m)) @ [[cos, sin], [sin, -cos]] / texel_m
+    texels = (projection.plane_m(marker.up_m) - (marker.east_m, marker.north_m)) @ [[cos, sin], [sin, -cos]] / texel_m
     to_lamp = np.subtract(lamp_m, (marker.east_m, marker.north_m, marker.up_m))
     light = np.dot(lamp_m, lamp_m) * max(to_lamp[2], 0) / np.linalg.norm(to_lamp) ** 3
-    pixel_m = math.dist(sight.position_m, (marker.east_m, marker.north_m, marker.up_m)) / sight.camera.fx_px
+    pixel_m = math.dist(projection.position_m, (marker.east_m, marker.north_m, marker.up_m)) / projection.camera.fx_px
     return _paste(radiance, marker_pattern(marker.id, _CELL_PX), texels, pixel_m / texel_m, light)
 
 
