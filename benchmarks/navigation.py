@@ -13,9 +13,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from benchmarks.flights import STEP_S, Shot, over_picture, over_terrain
+from hil.profiling.timing import time_frames
 from onboard import Config, Pipeline, State
 from onboard.navigation.landmarks import MAX_LANDMARKS, Landmarks
 from onboard.navigation.outputs import Fix
+from sim.common.source import Frame
 from sim.formats.cameras import PRESETS
 from sim.formats.images import list_images, read_image
 from sim.formats.rasters import raster_from_array
@@ -252,20 +254,11 @@ def report_time(landmarks: Landmarks, shots: list[Shot]) -> None:
         ("with a fix", landmarks),
         ("with a search that fails", mirrored),
     ):
-        pipeline, times_s = pipeline_for(known), np.zeros((5, len(shots)))
-        odometry, viewpoint, craters, motions = pipeline._stages["odometry"].out, pipeline._stages["view"], [], []
-        for shot in shots:
-            craters.append(pipeline.step(shot.pixels, shot.state).craters.copy())
-            motions.append(odometry.motion.copy())
-        for run, k in np.ndindex(times_s.shape):
-            if k == 0:
-                pipeline.reset()
-            viewpoint.run(shots[k].state)
-            start_s = time.thread_time()
-            pipeline._stages["navigation"].run(viewpoint.views, craters[k], motions[k], odometry.pose)
-            times_s[run, k] = time.thread_time() - start_s
-        least_ms = 1000 * times_s.min(axis=0)
-        print(f"{title}: median {np.median(least_ms):.2f} ms, worst {least_ms.max():.2f} ms, {len(craters[0])} craters")
+        frames = [Frame(index, shot.pixels, shot.state) for index, shot in enumerate(shots)]
+        runs = [time_frames(pipeline_for(known), frames, time.thread_time) for _ in range(5)]
+        least_ms = 1000 * np.min([run.stages_s["navigation"] for run in runs], axis=0)
+        craters = runs[0].found["craters"]
+        print(f"{title}: median {np.median(least_ms):.2f} ms, worst {least_ms.max():.2f} ms, {craters[0]} craters")
 
 
 def main() -> None:

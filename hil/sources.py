@@ -13,14 +13,14 @@ from onboard.state import STATE_FIELDS
 from sim.cli.options import given_state
 from sim.common.errors import InputError
 from sim.common.source import Frame, Source
-from sim.run.loadout import Loadout, load
+from sim.run.core_setup import CoreSetup, load
 from sim.sources import Replay, source_from
 
 VIRTUAL_RIG = "virtual"
 
 
 @contextlib.contextmanager
-def opened(args: argparse.Namespace) -> Iterator[tuple[Source, Loadout]]:
+def opened(args: argparse.Namespace) -> Iterator[tuple[Source, CoreSetup]]:
     """`args` has the source and core options of `sim.cli.options`, and the `step` of a rig's plan."""
     if args.source != VIRTUAL_RIG and not is_rig_file(args.source):
         replay = source_from(args)
@@ -29,8 +29,8 @@ def opened(args: argparse.Namespace) -> Iterator[tuple[Source, Loadout]]:
     if args.states:
         raise InputError("--states: a live camera takes its states from the rig and the link")
     with open_live(None if args.source == VIRTUAL_RIG else args.source, args.step) as camera:
-        loadout = load(args, camera, camera.settings)
-        yield _Adjusted(camera, args), dataclasses.replace(loadout, flat_field=loadout.flat_field or camera.flat_field)
+        setup = load(args, camera, camera.settings)
+        yield _Adjusted(camera, args), dataclasses.replace(setup, flat_field=setup.flat_field or camera.flat_field)
 
 
 def seeker(source: Source) -> Seek | None:

@@ -163,8 +163,23 @@ class _CacheImpl(caching.CompileResultCacheImpl):
     _locator_classes = [_Locator]
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Two processes that compile one kernel for different types can pick the same file, so each file names its key."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        stored_key, data = super().load(key) or (None, None)
+        return data if stored_key == key else None
+
+
 class _Cache(caching.FunctionCache):
     _impl_class = _CacheImpl
+
+    def __init__(self, function: Kernel) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
 
     # A full, read-only or damaged cache costs a start its time, and nothing else.
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -1,10 +1,9 @@
 """The whole frame, stage by stage."""
 
-import enum
 import math
-import sys
 from collections.abc import Callable
-from typing import Any
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,70 +11,155 @@ from numpy.typing import ArrayLike
 from onboard.common.unexamined import build_unexamined, merge_unexamined
 from onboard.config import Config
 from onboard.craters.candidates import build_candidates
-from onboard.craters.outputs import CraterStatus
 from onboard.craters.paper.stage import build_paper_craters, run_paper_craters
 from onboard.craters.shadows import build_shadows, run_shadows
 from onboard.craters.stage import build_craters, run_craters
 from onboard.craters.sun import build_sun, reset_sun, run_sun
 from onboard.craters.weights import CRATER_WEIGHTS
+from onboard.execution.arguments import Rows, Value
+from onboard.execution.runner import Runner
+from onboard.execution.stage import Stage
+from onboard.feeds import SAMPLES_AT_ONCE, Feeds, build_feeds
 from onboard.flat_field import FlatField
 from onboard.hazard.keep_out import KeepOut, build_forbidden
 from onboard.hazard.margins import margin_records
-from onboard.hazard.outputs import HazardStatus
 from onboard.hazard.settings import lander_record
 from onboard.hazard.stage import build_hazard, run_hazard
-from onboard.image.frame import ImageStatus, build_image, check_frame, load_frame, run_image
+from onboard.image.frame import Image, ImageMemory, build_image, check_frame, load_frame, run_image
 from onboard.image.inspection import build_inspection, run_inspection
 from onboard.memory import Memory
-from onboard.navigation.filter import arguments, feeds
+from onboard.navigation.filter import arguments
 from onboard.navigation.filter.memory import build_filter, reset_filter
-from onboard.navigation.filter.outputs import ESTIMATE, Estimate, FilterStatus, wrap_estimate
+from onboard.navigation.filter.outputs import Estimate, wrap_estimate
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
 from onboard.navigation.landmarks import Landmarks
-from onboard.navigation.outputs import NavigationStatus
-from onboard.navigation.report import wrap_craters, wrap_fix, wrap_velocity
 from onboard.navigation.stage import build_navigation, reset_navigation, run_navigation
 from onboard.odometry.stage import build_odometry, level_odometry, reset_odometry, run_odometry
+from onboard.report.stage import build_report, run_report
+from onboard.report.wrap import Outputs, wrap_result
 from onboard.result import Result
-from onboard.rocks.outputs import RockStatus
 from onboard.rocks.paper.stage import build_paper_rocks, run_paper_rocks
 from onboard.rocks.search import build_rock_search, run_rock_search
 from onboard.rocks.stage import build_rocks, run_rocks
 from onboard.rocks.weights import ROCK_WEIGHTS
-from onboard.site.report import wrap_site, wrap_slope
 from onboard.site.stage import build_site, reset_site, run_site
-from onboard.state import State
-from onboard.status import status_names
-from onboard.terrain.heights import wrap_terrain
+from onboard.state import STATE, State, state_row
 from onboard.terrain.stage import build_terrain, reset_terrain, run_terrain
-from onboard.viewpoint import StateStatus, Viewpoint, sun_azimuth_deg
+from onboard.viewpoint import build_view, run_view
 
 _NOTHING_KNOWN = State()
-_ALL_KNOWN = State(
-    time_s=0, qw=0, qx=1, qy=0, qz=0, altitude_m=50, gsd_m=0.1, sun_azimuth_deg=90, sun_elevation_deg=30,
-    east_m=0, north_m=0, position_sigma_m=1,
-)  # fmt: skip
-_empty_attribute_cache = getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache
 
 
-def _settled(*flag_sets: enum.IntFlag) -> tuple[str, ...]:
-    """The names of some stages' flags, once nothing is left of their calls.
+class Core(NamedTuple):
+    """All that a step is, with nothing compiled yet. `Pipeline` runs it from Python, and the export writes it for C."""
 
-    Numba and NumPy look up attributes by names that they make anew on each call, and CPython's attribute cache would
-    keep up to 230 kB of those names alive. Emptying it costs about 20 us.
-    """
-    _empty_attribute_cache()
-    return status_names(*flag_sets)
+    memory: Memory
+    image_own: ImageMemory  # The caller loads the frame into these two and the state into the third.
+    image: Image
+    states: np.ndarray
+    stages: list[Stage]
+    outputs: Outputs
+    feeds: Feeds
+    reset: Callable[[], None]
 
 
-class _Stage:
-    """A stage that is one kernel, with its own memory and its output."""
+def build_core(
+    config: Config,
+    *,
+    mask: np.ndarray | None = None,
+    flat_field: FlatField | None = None,
+    verifier: bytes | None = None,
+    landmarks: Landmarks | None = None,
+    keep_out: KeepOut | None = None,
+    rock_verifier: bytes | None = None,
+) -> Core:
+    if not isinstance(config, Config):
+        raise TypeError(f"config must be a Config, not {type(config).__name__}")
+    memory, has_camera = Memory(), config.camera is not None
+    crater_weights, rock_weights = CRATER_WEIGHTS.load(verifier), ROCK_WEIGHTS.load(rock_verifier)
+    attitude_sigma_rad = max(math.radians(config.hazard.attitude_sigma_deg), config.navigation.attitude_sigma_rad)
+    margins = margin_records(config.one_frame_margins, config.margins, config.hazard.caution)
+    lander = memory.hold("lander", lander_record(config.lander, config.hazard))
+    forbidden, states = build_forbidden(keep_out, memory), memory.take("view.state", 1, STATE)
 
-    def __init__(self, kernel: Callable[..., None], own: Any, out: Any) -> None:
-        self._kernel, self.own, self.out = kernel, own, out
+    # Each stage's own memory, and its output.
+    image_own, image = build_image(config.width, config.height, mask, flat_field, memory)
+    given = build_view(config.width, config.height, config.camera, memory)
+    filter_own = build_filter(config.filter, config.navigation, landmarks, memory)
+    prediction, correction = build_prediction(given.views, memory), build_correction(memory)
+    odometry_own, odometry = build_odometry(image.pyramid, attitude_sigma_rad, memory)
+    shadows_own, shadows = build_shadows(config.craters, image, memory)
+    pairing = build_candidates(config.craters, image, shadows, memory)
+    sun_own, light = build_sun(crater_weights, image, pairing, memory)
+    find_craters, craters_own, craters = (
+        (run_paper_craters, *build_paper_craters(config.craters, image, memory))
+        if config.craters.method == "paper"
+        else (run_craters, *build_craters(config.craters, crater_weights, image, pairing, memory))
+    )
+    navigation_own, navigation = build_navigation(config.navigation, has_camera, image.pixels.size, landmarks, memory)
+    if config.rocks.method == "paper":
+        paper_own, rocks = build_paper_rocks(config.rocks, image, memory)
+        rock_stages = [Stage("rocks", run_paper_rocks, paper_own, image, navigation.views, out=rocks)]
+    else:
+        search_own, candidates = build_rock_search(config.rocks, rock_weights, image, memory)
+        rocks_own, rocks = build_rocks(config.rocks, image, memory)
+        rock_stages = [
+            Stage("rocks.search", run_rock_search, search_own, image, light.views, odometry, out=candidates),
+            Stage("rocks", run_rocks, rocks_own, image, navigation.views, candidates, out=rocks),
+        ]
+    unexamined = build_unexamined("inspection", image.hardware, memory)
+    inspection_own, seen = build_inspection(image.hardware.pixels, memory)
+    terrain_own, terrain = build_terrain(seen, image.pyramid.layout, lander[0], memory)
+    hazard_own, hazards = build_hazard(margins, image.hardware, terrain, memory)
+    site_own, sites = build_site(config.hazard, terrain, terrain_own.layers.scratch, memory)
+    report = build_report(craters, memory)
 
-    def run(self, *inputs: Any) -> None:
-        self._kernel(self.own, *inputs, self.out)
+    pyramid, motion, views = image.pyramid, odometry.motion, navigation.views  # the view as navigation settles it
+    found_craters, found_rocks = Rows(craters.table, craters.count), Rows(rocks.table, rocks.count)
+    noise_dn, abundance = Value(image.noise_dn), Value(rocks.abundance)
+    flag_sets = image.status, given.status, craters.status, navigation.status, rocks.status, sites.decision["status"]
+    statuses = tuple(map(Value, (*flag_sets, correction.status)))
+
+    # The step. Each stage has a name, a kernel, its own memory, its inputs and its output.
+    stages = [
+        Stage("image", run_image, image_own, out=image),
+        Stage("view", run_view, None, states, has_camera, out=given),
+        Stage("prediction", run_prediction, filter_own, given.views, out=prediction),
+        Stage("odometry", run_odometry, odometry_own, pyramid, prediction.views, out=odometry),
+        Stage("craters.shadows", run_shadows, shadows_own, image, out=shadows),
+        Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, out=light),
+        Stage("craters", find_craters, craters_own, image, shadows, light, out=craters),
+        Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, motion, odometry.pose,
+              out=navigation),
+        Stage("correction", run_correction, filter_own, given.views, prediction, odometry, navigation.fix,
+              navigation.checks, out=correction),
+        *rock_stages,
+        Stage("odometry.levelling", level_odometry, odometry_own, pyramid, views, navigation.levelling, out=odometry),
+        Stage("inspection.unexamined", merge_unexamined, (), craters.unexamined, rocks.unexamined, out=unexamined),
+        Stage("inspection", run_inspection, inspection_own, lander, pyramid, noise_dn, views, motion, found_rocks,
+              abundance, unexamined, out=seen),
+        Stage("terrain", run_terrain, terrain_own, lander, pyramid, views, prediction.aiding,
+              Value(craters.sun["is_disputed"]), odometry, navigation.checks, found_craters, found_rocks, seen,
+              out=terrain),
+        Stage("hazard", run_hazard, hazard_own, lander, forbidden, image.hardware, views, found_craters, seen, terrain,
+              out=hazards),
+        Stage("site", run_site, site_own, lander, forbidden, views, odometry, found_rocks, abundance, seen, terrain,
+              hazards, out=sites),
+        Stage("report", run_report, None, lander, statuses, Value(prediction.aiding["mended"]), motion, craters,
+              navigation, rocks, Value(terrain.grid["position_m"]), sites, out=report),
+    ]  # fmt: skip
+
+    def reset() -> None:
+        reset_filter(filter_own)
+        reset_odometry(odometry_own)
+        reset_sun(sun_own)
+        reset_navigation(navigation_own)
+        reset_terrain(terrain_own, terrain)
+        reset_site(site_own)
+
+    reset()
+    outputs = Outputs(report, rocks.table, navigation, correction.estimate, terrain, hazards)
+    return Core(memory, image_own, image, states, stages, outputs, build_feeds(filter_own, memory), reset)
 
 
 class Pipeline:
@@ -91,162 +175,58 @@ class Pipeline:
         landmarks: Landmarks | None = None,
         keep_out: KeepOut | None = None,
         rock_verifier: bytes | None = None,
+        threads: int = 1,
     ) -> None:
-        """`mask` is nonzero on lander hardware.
+        """`mask` is nonzero on lander hardware. Two `threads` share each step, and give the same bytes as one.
 
         `verifier` (for craters) and `rock_verifier` are each a weights file's content, in place of the shipped one.
         """
-        if not isinstance(config, Config):
-            raise TypeError(f"config must be a Config, not {type(config).__name__}")
-        self.config = config
-        self._memory = memory = Memory()
-        self._image = _Stage(run_image, *build_image(config.width, config.height, mask, flat_field, memory))
-        image = self._image.out
-        self._viewpoint = Viewpoint(config.width, config.height, config.camera, memory)
-        self._filter = build_filter(config.filter, config.navigation, landmarks, memory)
-        self._prediction = _Stage(run_prediction, self._filter, build_prediction(self._viewpoint.views, memory))
-        self._correction = _Stage(run_correction, self._filter, build_correction(memory))
-        self._latest = memory.take("filter.latest", 1, ESTIMATE)
-        crater_weights, rock_weights = CRATER_WEIGHTS.load(verifier), ROCK_WEIGHTS.load(rock_verifier)
-        self._shadows = _Stage(run_shadows, *build_shadows(config.craters, image, memory))
-        candidates = build_candidates(config.craters, image, self._shadows.out, memory)
-        self._sun = _Stage(run_sun, *build_sun(crater_weights, image, candidates, memory))
-        if config.craters.method == "paper":
-            self._craters = _Stage(run_paper_craters, *build_paper_craters(config.craters, image, memory))
-        else:
-            self._craters = _Stage(
-                run_craters, *build_craters(config.craters, crater_weights, image, candidates, memory)
-            )
-        self._navigation = _Stage(
-            run_navigation,
-            *build_navigation(config.navigation, config.camera is not None, image.pixels.size, landmarks, memory),
-        )
-        self._navigation.out.views[:] = self._viewpoint.views  # Stages are built for its lens.
-        self._rock_search: _Stage | None = None
-        if config.rocks.method == "paper":
-            self._rocks = _Stage(run_paper_rocks, *build_paper_rocks(config.rocks, image, memory))
-        else:
-            self._rock_search = _Stage(run_rock_search, *build_rock_search(config.rocks, rock_weights, image, memory))
-            self._rocks = _Stage(run_rocks, *build_rocks(config.rocks, image, memory))
-        self._unexamined = _Stage(merge_unexamined, (), build_unexamined("image", image.hardware, memory))
-        self._lander = memory.hold("lander", lander_record(config.lander, config.hazard))
-        self._forbidden = build_forbidden(keep_out, memory)
-        attitude_sigma_rad = max(math.radians(config.hazard.attitude_sigma_deg), config.navigation.attitude_sigma_rad)
-        self._odometry = _Stage(run_odometry, *build_odometry(image.pyramid, attitude_sigma_rad, memory))
-        self._inspection = _Stage(run_inspection, *build_inspection(image.hardware.pixels, memory))
-        self._terrain = _Stage(
-            run_terrain, *build_terrain(self._inspection.out, image.pyramid.layout, self._lander[0], memory)
-        )
-        margins = margin_records(config.one_frame_margins, config.margins, config.hazard.caution)
-        self._hazard = _Stage(run_hazard, *build_hazard(margins, image.hardware, self._terrain.out, memory))
-        scratch = self._terrain.own.layers.scratch
-        self._site = _Stage(run_site, *build_site(config.hazard, self._terrain.out, scratch, memory))
-        # For profilers and stage pictures, which work from outside. Not a stable interface.
-        self._stages: dict[str, Any] = {
-            "image": self._image,
-            "view": self._viewpoint,
-            "prediction": self._prediction,
-            "odometry": self._odometry,
-            "shadows": self._shadows,
-            "sun": self._sun,
-            "craters": self._craters,
-            "navigation": self._navigation,
-            "correction": self._correction,
-            **({"rock_search": self._rock_search} if self._rock_search else {}),
-            "rocks": self._rocks,
-            "unexamined": self._unexamined,
-            "inspection": self._inspection,
-            "terrain": self._terrain,
-            "hazard": self._hazard,
-            "site": self._site,
-        }
-        self.reset()
-        self._rehearse()
+        if type(threads) is not int or threads not in (1, 2):
+            raise ValueError(f"threads must be 1 or 2, not {threads!r}")
+        self.config, self.threads = config, threads
+        self._core = core = build_core(
+            config, mask=mask, flat_field=flat_field, verifier=verifier, landmarks=landmarks, keep_out=keep_out,
+            rock_verifier=rock_verifier,
+        )  # fmt: skip
+        self._runner = Runner(core.stages, core.feeds.calls, threads, core.memory)
+        self._take_samples, self._take_range, self._take_start, self._find_latest = self._runner.between_steps
+        self.stages = MappingProxyType({stage.name: stage for stage in core.stages})
 
-    def step(self, frame: np.ndarray | None, state: State = _NOTHING_KNOWN) -> Result:
-        """Process a uint8 frame of height x width, or None for a frame that was lost."""
+    def step(
+        self, frame: np.ndarray | None, state: State = _NOTHING_KNOWN, after_stage: Callable[[str], None] | None = None
+    ) -> Result:
+        """Process a uint8 frame of height x width, or None for a frame that was lost.
+
+        `after_stage` is called with each stage's name as it ends. The stages then run in order, on this thread.
+        """
+        core = self._core
         if frame is not None:
-            check_frame(frame, self._image.out)
+            check_frame(frame, core.image)
         if not isinstance(state, State):
             raise TypeError(f"state must be a State, not {type(state).__name__}")
+        if not (after_stage is None or callable(after_stage)):
+            raise TypeError(f"after_stage must be a function or None, not {type(after_stage).__name__}")
+        load_frame(core.image_own, frame, core.image)
+        core.states[0] = state_row(state)
+        self._runner.run(after_stage)
+        return wrap_result(core.outputs)
 
-        image, lander, forbidden = self._image.out, self._lander, self._forbidden
-        shadows, light = self._shadows.out, self._sun.out
-        prediction, correction = self._prediction.out, self._correction.out
-        craters, rocks, navigation = self._craters.out, self._rocks.out, self._navigation.out
-        odometry, seen, terrain = self._odometry.out, self._inspection.out, self._terrain.out
-        views, hazards, sites = navigation.views, self._hazard.out, self._site.out
-        load_frame(self._image.own, frame, image)
-        self._image.run()
-        state_status = int(self._viewpoint.run(state))
-        self._prediction.run(self._viewpoint.views)
-        self._odometry.run(image.pyramid, prediction.views)
-        state_status &= ~int(prediction.aiding[0]["mended"])
-        status = _settled(ImageStatus(int(image.status[0])), StateStatus(state_status))
-        self._shadows.run(image)
-        self._sun.run(image, shadows, prediction.views, craters.sun)
-        self._craters.run(image, shadows, light)
-        status += _settled(CraterStatus(int(craters.status[0])))
-        found_craters, sun = craters.table[: craters.count[0]], craters.sun[0]
-        self._navigation.run(craters.views, found_craters, odometry.motion, odometry.pose)
-        self._correction.run(self._viewpoint.views, prediction, odometry, navigation.fix, navigation.checks)
-        # From here on the view is the settled one, with the map's altitude and attitude where none was given.
-        level_odometry(self._odometry.own, image.pyramid, views, navigation.levelling, odometry)
-        if self._rock_search:
-            self._rock_search.run(image, light.views)
-            self._rocks.run(image, views, self._rock_search.out)
-        else:
-            self._rocks.run(image, views)
-        self._unexamined.run(craters.unexamined, rocks.unexamined)
-        status += _settled(NavigationStatus(int(navigation.status[0])), RockStatus(int(rocks.status[0])))
-        found_rocks, abundance = rocks.table[: rocks.count[0]], float(rocks.abundance[0])
-        noise_dn, unexamined = float(image.noise_dn[0]), self._unexamined.out
-        self._inspection.run(
-            lander, image.pyramid, noise_dn, views, odometry.motion, found_rocks, abundance, unexamined
-        )
-        self._terrain.run(
-            lander,
-            image.pyramid,
-            views,
-            prediction.aiding,
-            bool(sun["is_disputed"]),
-            odometry,
-            navigation.checks,
-            found_craters,
-            found_rocks,
-            seen,
-        )
-        self._run_hazard()
-        self._site.run(lander, forbidden, views, odometry, found_rocks, abundance, seen, terrain, hazards)
-        status += _settled(HazardStatus(int(sites.decision[0]["status"])), FilterStatus(int(correction.status[0])))
-
-        view = views[0]
-        return Result(
-            time_s=state.time_s if view["has_time"] else None,
-            status=status,
-            altitude_m=float(view["height_m"]) if view["has_altitude"] else None,
-            sun_azimuth_deg=sun_azimuth_deg(craters.views[0]),
-            sun_confidence=float(sun["confidence"]) if sun["is_estimated"] else None,
-            craters=wrap_craters(found_craters, navigation),
-            rocks=found_rocks,
-            hazard=hazards.pixel_reasons,
-            landable=hazards.landable,
-            site=wrap_site(sites, complex(terrain.grid[0]["position_m"])),
-            slope=wrap_slope(odometry.motion[0], float(lander[0]["attitude_sigma_rad"])),
-            rock_abundance=None if math.isnan(abundance) else abundance,
-            fix=wrap_fix(navigation),
-            velocity=wrap_velocity(navigation),
-            terrain=wrap_terrain(terrain),
-            estimate=wrap_estimate(correction.estimate[0]),
-        )
+    def run_stage(self, name: str) -> None:
+        """Run one of `stages` again, on its buffers as they stand. For tools that fit a stage's constants."""
+        self._runner.calls[name]()
 
     def feed_imu(self, samples: ArrayLike) -> None:
         """Rows of time_s, gx, gy, gz in rad/s and ax, ay, az in m/s2. Give those up to an exposure before its frame."""
-        feeds.feed_samples(self._filter, arguments.imu_samples(samples))
+        feeds, rows = self._core.feeds, arguments.imu_samples(samples)
+        for first in range(0, len(rows), SAMPLES_AT_ONCE):
+            batch = rows[first : first + SAMPLES_AT_ONCE]
+            feeds.samples[: len(batch)], feeds.sample_count[0] = batch, len(batch)
+            self._take_samples()
 
     def feed_range(self, time_s: float, range_m: float) -> None:
         """The distance to the ground along the camera's axis."""
-        feeds.feed_range(self._filter, arguments.number("time_s", time_s), arguments.number("range_m", range_m))
+        self._core.feeds.range[:] = arguments.number("time_s", time_s), arguments.number("range_m", range_m)
+        self._take_range()
 
     def start_filter(
         self,
@@ -260,44 +240,18 @@ class Pipeline:
     ) -> None:
         """Hand the filter the camera's state: east, north, up, and qw, qx, qy, qz. Each sigma is for one axis."""
         sigmas = position_sigma_m, velocity_sigma_m_s, attitude_sigma_deg
-        feeds.start(self._filter, *arguments.initial_state(time_s, position_m, velocity_m_s, attitude, *sigmas))
+        self._core.feeds.initial_state[0] = arguments.initial_state(time_s, position_m, velocity_m_s, attitude, *sigmas)
+        self._take_start()
 
     def estimate(self) -> Estimate | None:
         """The filter's, carried on to the latest IMU sample; None until it has started."""
-        feeds.estimate_latest(self._filter, self._latest)
-        return wrap_estimate(self._latest[0])
+        self._find_latest()
+        return wrap_estimate(self._core.feeds.latest[0])
 
     def reset(self) -> None:
         """Forget earlier frames: the Sun's estimate, tracks, the filter, the terrain map and the site."""
-        reset_filter(self._filter)
-        reset_sun(self._sun.own)
-        reset_navigation(self._navigation.own)
-        reset_odometry(self._odometry.own)
-        reset_terrain(self._terrain.own, self._terrain.out)
-        reset_site(self._site.own)
+        self._core.reset()
 
     def buffers(self) -> dict[str, int]:
         """Every buffer's size in bytes, by name."""
-        return {name: buffer.nbytes for name, buffer in self._memory.buffers.items()}
-
-    def _run_hazard(self) -> None:
-        craters = self._craters.out.table[: self._craters.out.count[0]]
-        inputs = self._image.out.hardware, self._navigation.out.views, craters, self._inspection.out
-        self._hazard.run(self._lander, self._forbidden, *inputs, self._terrain.out)
-
-    def _judge_again(self, margins: np.ndarray) -> np.ndarray:
-        """For fitting: the last frame's `landable` under other margins, which then stay."""
-        grid = self._terrain.out.grid
-        self._hazard.own.margins[:], grid["changed"] = margins, grid["mapped"]
-        self._run_hazard()
-        return self._hazard.out.landable
-
-    def _rehearse(self) -> None:
-        """Load or compile every kernel now, so that none is first met in flight."""
-        self.step(None, _NOTHING_KNOWN)
-        self.step(None, _ALL_KNOWN)
-        self.feed_imu(np.zeros((1, 7)))
-        self.feed_range(0, 1)
-        self.start_filter(0, (0, 0, 1), (0, 0, 0), (0, 1, 0, 0), 1, 1, 1)
-        self.estimate()
-        self.reset()
+        return {name: buffer.nbytes for name, buffer in self._core.memory.buffers.items()}

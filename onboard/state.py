@@ -2,7 +2,10 @@
 
 import dataclasses
 import numbers
+import operator
 from dataclasses import dataclass
+
+import numpy as np
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -35,3 +38,14 @@ class State:
 
 
 STATE_FIELDS = tuple(field.name for field in dataclasses.fields(State))
+GIVEN_BITS = tuple(1 << place for place in range(len(STATE_FIELDS)))
+# A state for kernels and for C. The bits of `given` tell a missing field from a NaN, which is a bad one.
+STATE = np.dtype([("given", "u4"), *((name, "f8") for name in STATE_FIELDS)], align=True)
+_values = operator.attrgetter(*STATE_FIELDS)
+
+
+def state_row(state: State) -> tuple[float, ...]:
+    """As a STATE record holds it."""
+    values = _values(state)
+    given = sum([bit for bit, value in zip(GIVEN_BITS, values, strict=True) if value is not None])
+    return given, *[0.0 if value is None else value for value in values]

@@ -12,14 +12,17 @@ from onboard.viewpoint import StateStatus
 
 # The link sends one word a set, in this order: append flags and sets, and never renumber them.
 FLAG_SETS = (ImageStatus, StateStatus, CraterStatus, NavigationStatus, RockStatus, HazardStatus, FilterStatus)
-_NAMES: dict[type, list[tuple[int, str]]] = {
-    kind: [(flag.value, name.lower()) for name, flag in kind.__members__.items()] for kind in FLAG_SETS
-}
+_NAMES = [[(flag.value, name.lower()) for name, flag in kind.__members__.items()] for kind in FLAG_SETS]
 
 
 def status_names(*flag_sets: enum.IntFlag) -> tuple[str, ...]:
-    names = []
-    for flags in flag_sets:
-        raised = int(flags)
-        names += [name for bit, name in _NAMES[type(flags)] if bit & raised]
-    return tuple(names)
+    return tuple(name for flags in flag_sets for name in _raised(FLAG_SETS.index(type(flags)), int(flags)))
+
+
+def status_names_of(words: list[int]) -> tuple[str, ...]:
+    """From a word for each flag set."""
+    return tuple([name for place, word in enumerate(words) if word for name in _raised(place, word)])
+
+
+def _raised(place: int, word: int) -> list[str]:
+    return [name for bit, name in _NAMES[place] if bit & word]

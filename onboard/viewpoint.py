@@ -1,18 +1,25 @@
-"""Turns a state into the frame's view of the ground, setting aside any value that cannot be true."""
+"""The view stage: turns a state into the frame's view of the ground, setting aside any value that cannot be true."""
 
 import enum
 import math
+from typing import NamedTuple, NewType
 
 import numpy as np
 
 from onboard.camera import Camera
+from onboard.common.rotations import Quaternion, set_quaternion
+from onboard.compiled import inlined, kernel
 from onboard.geometry import VIEW, View, distort
 from onboard.memory import Memory
-from onboard.state import State
+from onboard.state import GIVEN_BITS, STATE, State, state_row
+
+StateRecord = NewType("StateRecord", np.void)
 
 _PARALLEL_FOCAL_PX = 1e6
 _QUATERNION_TOLERANCE = 0.05  # room for few printed digits, none for a zero or a wrong column
 _SHORTEST_M, _LONGEST_M = 1e-6, 1e7
+_TIME, _QW, _QX, _QY, _QZ, _ALTITUDE, _GSD, _AZIMUTH, _ELEVATION, _EAST, _NORTH, _SIGMA = GIVEN_BITS
+_ATTITUDE = _QW | _QX | _QY | _QZ
 
 
 class StateStatus(enum.IntFlag):
@@ -32,116 +39,43 @@ class StateStatus(enum.IntFlag):
     CAMERA_ABOVE_HORIZON = enum.auto()
 
 
+(
+    _NO_TIME, _NO_CAMERA, _NO_ATTITUDE, _NO_ALTITUDE, _NO_SCALE, _NO_ELEVATION, _BAD_TIME, _BAD_ATTITUDE, _BAD_ALTITUDE,
+    _BAD_GSD, _BAD_AZIMUTH, _BAD_ELEVATION, _BAD_PRIOR, _ABOVE_HORIZON,
+) = (flag.value for flag in StateStatus)  # fmt: skip
+
+
+class GivenView(NamedTuple):
+    views: np.ndarray  # one VIEW
+    status: np.ndarray  # one word of StateStatus
+
+
+def build_view(width: int, height: int, camera: Camera | None, memory: Memory) -> GivenView:
+    """The lens is written once, here."""
+    out = GivenView(memory.take("view.record", 1, VIEW), memory.take("view.status", 1, np.int64))
+    view = out.views[0]
+    if camera is None:
+        view["cx_px"], view["cy_px"] = (width - 1) / 2, (height - 1) / 2
+        return out
+    view["fx_px"], view["fy_px"], view["cx_px"], view["cy_px"] = camera.fx_px, camera.fy_px, camera.cx_px, camera.cy_px
+    view["distortion"][: len(camera.distortion)] = camera.distortion
+    view["is_fisheye"] = camera.model == "fisheye"
+    view["is_distorted"] = view["is_fisheye"] or any(camera.distortion)
+    view["widest_ray"] = _widest_ray(view) if view["is_distorted"] else math.inf
+    return out
+
+
 class Viewpoint:
-    """Owns the `VIEW` record that every later stage reads."""
+    """The stage by itself, for tools that need a frame's geometry."""
 
     def __init__(self, width: int, height: int, camera: Camera | None, memory: Memory) -> None:
-        self.views = memory.take("view.record", 1, VIEW)
+        self._has_camera, self._out = camera is not None, build_view(width, height, camera, memory)
+        self.views = self._out.views
         self.view: View = self.views[0]
-        self._rotation = self.view["rotation"]
-        self._camera = camera
-        self._status = 0
-        view = self.view
-        if camera is None:
-            view["cx_px"], view["cy_px"] = (width - 1) / 2, (height - 1) / 2
-            return
-        view["fx_px"], view["fy_px"] = camera.fx_px, camera.fy_px
-        view["cx_px"], view["cy_px"] = camera.cx_px, camera.cy_px
-        view["distortion"][: len(camera.distortion)] = camera.distortion
-        view["is_fisheye"] = camera.model == "fisheye"
-        view["is_distorted"] = view["is_fisheye"] or any(camera.distortion)
-        view["widest_ray"] = _widest_ray(view) if view["is_distorted"] else math.inf
 
     def run(self, state: State) -> StateStatus:
-        self._status = 0
-        time_s = self._sound(state.time_s, -1e15, 1e15, StateStatus.BAD_TIME)
-        self.view["time_s"] = time_s or 0.0
-        self._note("has_time", time_s is not None, StateStatus.NO_TIME)
-        self._set_attitude(state)
-        self._set_scale(state)
-        self._set_sun(state)
-        self._set_prior(state)
-        return StateStatus(self._status)
-
-    def _sound(self, value: float | None, low: float, high: float, flag: StateStatus) -> float | None:
-        if value is None or low <= value <= high:
-            return value
-        self._status |= flag.value
-        return None
-
-    def _note(self, field: str, known: bool, missing: StateStatus) -> None:
-        self.view[field] = known
-        if not known:
-            self._status |= missing.value
-
-    def _set_attitude(self, state: State) -> None:
-        w, x, y, z = state.qw, state.qx, state.qy, state.qz
-        norm = math.hypot(w or 0.0, x or 0.0, y or 0.0, z or 0.0)
-        given = (w, x, y, z) != (None,) * 4
-        if w is None or x is None or y is None or z is None or not abs(norm - 1) <= _QUATERNION_TOLERANCE:
-            self._status |= StateStatus.BAD_ATTITUDE.value if given else 0
-            w, x, y, z, known = 0.0, 1.0, 0.0, 0.0, False
-        else:
-            w, x, y, z, known = w / norm, x / norm, y / norm, z / norm, True
-        self._note("has_attitude", known, StateStatus.NO_ATTITUDE)
-        r = self._rotation
-        r[0, 0], r[0, 1], r[0, 2] = 1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)
-        r[1, 0], r[1, 1], r[1, 2] = 2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)
-        r[2, 0], r[2, 1], r[2, 2] = 2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)
-        if r[2, 2] > 0:
-            self._status |= StateStatus.CAMERA_ABOVE_HORIZON.value
-
-    def _set_scale(self, state: State) -> None:
-        view, camera = self.view, self._camera
-        altitude_m = self._sound(state.altitude_m, _SHORTEST_M, _LONGEST_M, StateStatus.BAD_ALTITUDE)
-        gsd_m = self._sound(state.gsd_m, _SHORTEST_M, _LONGEST_M, StateStatus.BAD_GSD)
-        # The centre pixel's width on the ground is its slant range over the focal length.
-        dip = max(-float(self._rotation[2, 2]), 0.05)
-        if camera is None:
-            focal_px = _PARALLEL_FOCAL_PX if altitude_m is None or gsd_m is None else altitude_m / (gsd_m * dip)
-            view["fx_px"] = view["fy_px"] = focal_px
-            has_lens = altitude_m is not None and gsd_m is not None
-        else:
-            focal_px, has_lens = camera.fx_px, True
-        has_altitude = has_lens and altitude_m is not None
-        view["height_m"] = altitude_m if has_lens and altitude_m else (gsd_m or 1.0) * focal_px * dip
-        self._note("has_lens", has_lens, StateStatus.NO_CAMERA)
-        view["has_altitude"] = has_altitude
-        self._status |= StateStatus.NO_ALTITUDE.value if altitude_m is None else 0
-        self._note("has_scale", has_altitude or gsd_m is not None, StateStatus.NO_SCALE)
-
-    def _set_sun(self, state: State) -> None:
-        view = self.view
-        azimuth_deg = self._sound(state.sun_azimuth_deg, -720, 720, StateStatus.BAD_SUN_AZIMUTH)
-        if self._status & StateStatus.BAD_ATTITUDE.value:
-            azimuth_deg = None  # It was measured from a north that we no longer have.
-        set_sun_azimuth(view, azimuth_deg)
-        elevation_deg = self._sound(state.sun_elevation_deg, 1e-6, 90, StateStatus.BAD_SUN_ELEVATION)
-        view["sun_elevation_rad"] = math.radians(elevation_deg or 0.0)
-        self._note("has_sun_elevation", elevation_deg is not None, StateStatus.NO_SUN_ELEVATION)
-
-    def _set_prior(self, state: State) -> None:
-        view = self.view
-        east_m = self._sound(state.east_m, -1e9, 1e9, StateStatus.BAD_PRIOR)
-        north_m = self._sound(state.north_m, -1e9, 1e9, StateStatus.BAD_PRIOR)
-        sigma_m = self._sound(state.position_sigma_m, 0, 1e9, StateStatus.BAD_PRIOR)
-        if (east_m is None) != (north_m is None):
-            self._status |= StateStatus.BAD_PRIOR.value
-        view["has_position"] = east_m is not None and not self._status & StateStatus.BAD_PRIOR.value
-        view["east_m"], view["north_m"] = east_m or 0.0, north_m or 0.0
-        view["position_sigma_m"] = math.nan if sigma_m is None else sigma_m
-
-
-def set_sun_azimuth(view: View, azimuth_deg: float | None) -> None:
-    view["has_sun_azimuth"] = azimuth_deg is not None
-    azimuth_rad = math.radians((azimuth_deg or 0.0) % 360)
-    view["sun_east"], view["sun_north"] = math.sin(azimuth_rad), math.cos(azimuth_rad)
-
-
-def sun_azimuth_deg(view: View) -> float | None:
-    if not view["has_sun_azimuth"]:
-        return None
-    return round(math.degrees(math.atan2(view["sun_east"], view["sun_north"])) % 360, 9) % 360
+        run_view(np.array([state_row(state)], STATE), self._has_camera, self._out)
+        return StateStatus(int(self._out.status[0]))
 
 
 def _widest_ray(view: View) -> float:
@@ -153,3 +87,100 @@ def _widest_ray(view: View) -> float:
             break
         reached, widest = radius, tangent**2
     return widest
+
+
+@kernel
+def run_view(states: np.ndarray, has_camera: bool, out: GivenView) -> None:
+    state, view = states[0], out.views[0]
+    time_s, is_bad_time = _sound(state["time_s"], state["given"] & _TIME, -1e15, 1e15)
+    view["time_s"], view["has_time"] = _or_zero(time_s), not math.isnan(time_s)
+    status = is_bad_time * _BAD_TIME | (not view["has_time"]) * _NO_TIME | _set_attitude(state, view)
+    status |= _set_scale(state, has_camera, view) | _set_prior(state, view)
+    out.status[0] = status | _set_sun(state, status & _BAD_ATTITUDE != 0, view)
+
+
+@inlined
+def _sound(value: float, is_given: int, low: float, high: float) -> tuple[float, bool]:
+    """The value, or NaN if it is missing or out of range; and whether it was the latter."""
+    is_sound = low <= value <= high
+    return value if is_given and is_sound else math.nan, is_given != 0 and not is_sound
+
+
+@inlined
+def _or_zero(value: float) -> float:
+    return 0.0 if math.isnan(value) else value
+
+
+@inlined
+def _square(value: float) -> tuple[float, float]:
+    """The rounded square and its rounding error, by Dekker's split."""
+    high = 134217729.0 * value
+    high -= high - value
+    low, square = value - high, value * value
+    return square, high * high - square + 2 * high * low + low * low
+
+
+@inlined
+def _norm(quaternion: Quaternion) -> float:
+    """Correctly rounded, as Python's `math.hypot` is."""
+    total, error = 1.0, 0.0  # Starting from 1 makes the error of each sum exact.
+    for part in quaternion:
+        square, lost = _square(part)
+        error += lost + (total - (total + square) + square)
+        total += square
+    root = math.sqrt(total - 1 + error)
+    square, lost = _square(root)
+    return root + (total - 1 - square + (error - lost)) / (2 * root)
+
+
+@inlined
+def _set_attitude(state: StateRecord, view: View) -> int:
+    w, x, y, z, given = state["qw"], state["qx"], state["qy"], state["qz"], state["given"] & _ATTITUDE
+    norm = _norm((w, x, y, z))
+    view["has_attitude"] = given == _ATTITUDE and abs(norm - 1) <= _QUATERNION_TOLERANCE
+    attitude = (w / norm, x / norm, y / norm, z / norm) if view["has_attitude"] else (0.0, 1.0, 0.0, 0.0)
+    set_quaternion(view["rotation"], attitude)
+    if not view["has_attitude"]:
+        return _NO_ATTITUDE | (given != 0) * _BAD_ATTITUDE
+    return (view["rotation"][2, 2] > 0) * _ABOVE_HORIZON
+
+
+@inlined
+def _set_scale(state: StateRecord, has_camera: bool, view: View) -> int:
+    altitude_m, is_bad_altitude = _sound(state["altitude_m"], state["given"] & _ALTITUDE, _SHORTEST_M, _LONGEST_M)
+    gsd_m, is_bad_gsd = _sound(state["gsd_m"], state["given"] & _GSD, _SHORTEST_M, _LONGEST_M)
+    has_altitude, has_gsd = not math.isnan(altitude_m), not math.isnan(gsd_m)
+    # The centre pixel's width on the ground is its slant range over the focal length.
+    dip = max(-view["rotation"][2, 2], 0.05)
+    view["has_lens"] = has_camera or (has_altitude and has_gsd)
+    if not has_camera:
+        view["fx_px"] = view["fy_px"] = altitude_m / (gsd_m * dip) if view["has_lens"] else _PARALLEL_FOCAL_PX
+    view["has_altitude"] = view["has_lens"] and has_altitude
+    view["has_scale"] = view["has_altitude"] or has_gsd
+    view["height_m"] = altitude_m if view["has_altitude"] else (gsd_m if has_gsd else 1.0) * view["fx_px"] * dip
+    missing = (not view["has_lens"]) * _NO_CAMERA | (not has_altitude) * _NO_ALTITUDE
+    return missing | (not view["has_scale"]) * _NO_SCALE | is_bad_altitude * _BAD_ALTITUDE | is_bad_gsd * _BAD_GSD
+
+
+@inlined
+def _set_sun(state: StateRecord, has_lost_north: bool, view: View) -> int:
+    azimuth_deg, is_bad_azimuth = _sound(state["sun_azimuth_deg"], state["given"] & _AZIMUTH, -720.0, 720.0)
+    elevation_deg, is_bad_elevation = _sound(state["sun_elevation_deg"], state["given"] & _ELEVATION, 1e-6, 90.0)
+    view["has_sun_azimuth"] = not (has_lost_north or math.isnan(azimuth_deg))  # It was measured from that north.
+    azimuth_rad = math.radians(azimuth_deg % 360) if view["has_sun_azimuth"] else 0.0
+    view["sun_east"], view["sun_north"] = math.sin(azimuth_rad), math.cos(azimuth_rad)
+    view["has_sun_elevation"] = not math.isnan(elevation_deg)
+    view["sun_elevation_rad"] = math.radians(_or_zero(elevation_deg))
+    bad = is_bad_azimuth * _BAD_AZIMUTH | is_bad_elevation * _BAD_ELEVATION
+    return bad | (not view["has_sun_elevation"]) * _NO_ELEVATION
+
+
+@inlined
+def _set_prior(state: StateRecord, view: View) -> int:
+    east_m, is_bad_east = _sound(state["east_m"], state["given"] & _EAST, -1e9, 1e9)
+    north_m, is_bad_north = _sound(state["north_m"], state["given"] & _NORTH, -1e9, 1e9)
+    view["position_sigma_m"], is_bad_sigma = _sound(state["position_sigma_m"], state["given"] & _SIGMA, 0.0, 1e9)
+    is_bad = is_bad_east or is_bad_north or is_bad_sigma or math.isnan(east_m) != math.isnan(north_m)
+    view["east_m"], view["north_m"] = _or_zero(east_m), _or_zero(north_m)
+    view["has_position"] = not (is_bad or math.isnan(east_m))
+    return is_bad * _BAD_PRIOR

@@ -12,7 +12,7 @@ from sim.common.errors import InputError
 from sim.common.source import Frame
 from sim.formats.rasters import Raster, open_raster
 from sim.parallel.tiles import TILE_PX
-from sim.run.loadout import Loadout, load
+from sim.run.core_setup import CoreSetup, load
 
 azimuth_deg = number(-720, 720)
 elevation_deg = number(0.01, 90)
@@ -49,11 +49,11 @@ def add_gsd(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gsd", type=length_m, metavar="M", help="metres a pixel, in place of the file's own scale")
 
 
-def load_core(args: argparse.Namespace) -> Loadout:
+def load_core(args: argparse.Namespace) -> CoreSetup:
     """The settings and weights that --config, --method and --verifier name, tried once so that a bad one is refused."""
-    loadout = load(args, _Tiles(), _ROOMY)
-    loadout.pipeline()
-    return loadout
+    setup = load(args, _Tiles(), _ROOMY)
+    setup.pipeline()
+    return setup
 
 
 def open_image(name: str, gsd_m: float | None = None) -> Raster:

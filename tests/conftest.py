@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,7 @@ def data(need):
 def cli(capsys):
     """cli(*words) runs the command in this process and returns its returncode, stdout and stderr."""
     import perilune
+    from onboard.execution import building
     from sim.cli.dispatch import COMPILING
 
     def run(*words):
@@ -45,7 +47,8 @@ def cli(capsys):
         code = perilune.main(words)
         out, err = capsys.readouterr()
         # Which test meets a cold cache depends on their order.
-        return subprocess.CompletedProcess(words, code, out, err.replace(COMPILING + "\n", ""))
+        err = re.sub(f"{building.COMPILING}.*\n", "", err.replace(COMPILING + "\n", ""))
+        return subprocess.CompletedProcess(words, code, out, err)
 
     return run
 

@@ -14,15 +14,17 @@ MAY_IMPORT = {
 }
 
 
-def imported_by(package):
-    names = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                names |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                names.add(node.module.split(".")[0])
-    return names - {package}
+def modules_in(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def imported_by(package, but=""):
+    paths = [path for path in (ROOT / package).rglob("*.py") if path.parent.name != but]
+    return {module.split(".")[0] for path in paths for module in modules_in(path)} - {package}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -34,5 +36,9 @@ def test_the_core_needs_only_numpy_and_numba():
     assert imported_by("onboard") - sys.stdlib_module_names <= {"numpy", "numba"}
 
 
-def test_the_core_has_no_clock_thread_log_or_randomness():
-    assert not imported_by("onboard") & {"time", "datetime", "threading", "multiprocessing", "logging", "random"}
+def test_the_core_has_no_clock_log_or_randomness():
+    assert not imported_by("onboard") & {"time", "datetime", "logging", "random"}
+
+
+def test_no_stage_starts_a_thread_or_a_process():
+    assert not imported_by("onboard", but="execution") & {"threading", "multiprocessing", "concurrent", "subprocess"}

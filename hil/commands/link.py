@@ -24,7 +24,7 @@ from sim.common.errors import InputError
 from sim.common.source import Frame, Source
 from sim.run import TRUTH_FILES, results_folder
 from sim.run import run as run_source
-from sim.run.loadout import Loadout
+from sim.run.core_setup import CoreSetup
 from sim.run.loop import step
 from sim.sources import Replay
 
@@ -84,12 +84,12 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.record}: exists already, and a recording is never overwritten; choose another name")
     with contextlib.ExitStack() as stack:
         port = stack.enter_context(contextlib.closing(open_port(args.to, args.baud)))
-        source, loadout = stack.enter_context(opened(args))
-        link = _link(args, port, loadout, is_live=source.count is None)
+        source, setup = stack.enter_context(opened(args))
+        link = _link(args, port, setup, is_live=source.count is None)
         if args.autopilot_imu:
-            loadout = _with_autopilots_imu(args, loadout)
-        folder = stack.enter_context(_results_folder(args.out, source, loadout)) if args.out else None
-        pipeline = loadout.pipeline()
+            setup = _with_autopilots_imu(args, setup)
+        folder = stack.enter_context(_results_folder(args.out, source, setup)) if args.out else None
+        pipeline = setup.pipeline()
         rate_hz = args.rate if source.count is None else None  # Other sources have taken --rate into their stamps.
         stream = Stream(source, rate_hz, RealTime.from_arguments(args), seeker(source))
         stack.enter_context(link.listening())
@@ -97,20 +97,20 @@ def run(args: argparse.Namespace) -> None:
             print(f"Waiting for the other end on {args.to}", file=sys.stderr)
             link.wait(wait_s)
         try:
-            _fly(Linked(stream, link, args.latency, args.own_states), pipeline, loadout, folder, args.record)
+            _fly(Linked(stream, link, args.latency, args.own_states), pipeline, setup, folder, args.record)
         finally:
             if stream.counts.delivered:
                 sent = f"{link.sent} sent, {link.unsent} unsent; {link.summary()}"
                 print(*link.advice(), stream.counts, sent, sep="\n", file=sys.stderr)
 
 
-def _results_folder(out: str, source: Source, loadout: Loadout) -> contextlib.AbstractContextManager[Path]:
+def _results_folder(out: str, source: Source, setup: CoreSetup) -> contextlib.AbstractContextManager[Path]:
     has_truth = not isinstance(source, Replay) or bool(source.recording or source.descent)
-    writes = [*TRUTH_FILES * has_truth, *["trajectory.tum"] * (loadout.site_map.landmarks is not None)]
-    return results_folder(out, loadout.inputs, writes, report=False)
+    writes = [*TRUTH_FILES * has_truth, *["trajectory.tum"] * (setup.site_map.landmarks is not None)]
+    return results_folder(out, setup.inputs, writes, report=False)
 
 
-def _link(args: argparse.Namespace, port: Port, loadout: Loadout, is_live: bool) -> Link:
+def _link(args: argparse.Namespace, port: Port, setup: CoreSetup, is_live: bool) -> Link:
     if args.protocol == "ccsds":
         if misplaced := [name for name in _MAVLINK_ONLY if getattr(args, name)]:
             raise InputError(f"--{misplaced[0].replace('_', '-')}: only for --protocol px4 or ardupilot")
@@ -119,8 +119,8 @@ def _link(args: argparse.Namespace, port: Port, loadout: Loadout, is_live: bool)
     from hil.links.mavlink import MavlinkLink
     from hil.links.measurements import Measurements
 
-    measurements = Measurements(args.protocol == "px4", loadout.config, _mounting(args), args.origin or (0, 0, 0))
-    has_map = loadout.site_map.landmarks is not None
+    measurements = Measurements(args.protocol == "px4", setup.config, _mounting(args), args.origin or (0, 0, 0))
+    has_map = setup.site_map.landmarks is not None
     link = MavlinkLink(port, args.max_age, measurements, args.provisional, has_map, args.autopilot_imu)
     if args.provisional:
         print("warning: with --provisional, an autopilot can land on ground that is not cleared", file=sys.stderr)
@@ -131,21 +131,21 @@ def _mounting(args: argparse.Namespace) -> Mounting:
     return Mounting(args.mount or (0, 0, 0), args.mount_offset or (0, 0, 0))
 
 
-def _with_autopilots_imu(args: argparse.Namespace, loadout: Loadout) -> Loadout:
+def _with_autopilots_imu(args: argparse.Namespace, setup: CoreSetup) -> CoreSetup:
     """It lies at the body's origin, and the link turns its samples into the camera's axes."""
-    mounting, config = _mounting(args), loadout.config
+    mounting, config = _mounting(args), setup.config
     if config.filter.gravity_m_s2 == FilterSettings().gravity_m_s2:
         print("warning: the filter expects the Moon's gravity; on the Earth, set filter.gravity_m_s2", file=sys.stderr)
     x_m, y_m, z_m = (-mounting.body_to_camera("body-ned") @ mounting.offset_m).tolist()
     placed = dataclasses.replace(
         config.filter, imu_roll_deg=0, imu_pitch_deg=0, imu_yaw_deg=0, imu_x_m=x_m, imu_y_m=y_m, imu_z_m=z_m
     )
-    return dataclasses.replace(loadout, config=dataclasses.replace(config, filter=placed))
+    return dataclasses.replace(setup, config=dataclasses.replace(config, filter=placed))
 
 
-def _fly(linked: Linked, pipeline: Pipeline, loadout: Loadout, folder: Path | None, record: str | None) -> None:
+def _fly(linked: Linked, pipeline: Pipeline, setup: CoreSetup, folder: Path | None, record: str | None) -> None:
     with contextlib.ExitStack() as stack:
-        recording = stack.enter_context(loadout.recorder(record, linked)) if record else None
+        recording = stack.enter_context(setup.recorder(record, linked)) if record else None
 
         def on_result(frame: Frame, result: Result) -> None:
             linked.send(frame, result)
@@ -153,7 +153,7 @@ def _fly(linked: Linked, pipeline: Pipeline, loadout: Loadout, folder: Path | No
                 recording.write(frame)
 
         if folder is not None:
-            place = loadout.site_map.place
+            place = setup.site_map.place
             run_source(linked, pipeline, folder, on_result=on_result, report=False, progress=False, place=place)
             return
         if linked.count is None:  # Ctrl-C is how a live run ends.

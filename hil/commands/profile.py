@@ -2,19 +2,16 @@
 
 import argparse
 import contextlib
-import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hil.profiling.cases import Case, Profiler
 from hil.profiling.comparison import FILE_NAME, VERSION, comparison_text
 from hil.profiling.machine import describe_machine
 from hil.profiling.tables import case_text, machine_text, overview_text
-from hil.profiling.workloads import MODES, Flyover, Mode, rendered_ground
+from hil.profiling.workloads import MODES, Flyover, Mode, recorded_rate_hz, rendered_ground
 from hil.realtime import RealTime, add_realtime_arguments
 from hil.stream import DEFAULT_RATE_HZ
 from onboard import State
@@ -24,7 +21,7 @@ from sim.common.errors import InputError
 from sim.formats.images import write_png
 from sim.formats.output import staged_folder, write_json
 from sim.formats.text import nearest_hint
-from sim.run.loadout import load
+from sim.run.core_setup import load
 from sim.sources import Replay
 
 _FRAMES, _TRIALS = 200, 100
@@ -47,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--compare", nargs=2, metavar=("A", "B"), type=Path, help=f"only compare two {FILE_NAME} files")
     options.add_state_options(parser)
     options.add_core_options(parser)
+    options.add_threads_option(parser)
     add_realtime_arguments(parser)
 
 
@@ -94,13 +92,7 @@ def _own_case(args: argparse.Namespace) -> Iterator[Case]:
     if args.mode:
         raise InputError(f"--mode: {args.source} has a size of its own; give one or the other")
     source = Replay(args.source, args.states, options.given_state(args), frames=slice(0, args.frames))
-    yield Case(source.name, source, load(args, source), args.rate or _recorded_rate_hz(source))
-
-
-def _recorded_rate_hz(source: Replay) -> float:
-    times_s = [frame.state.time_s for frame in itertools.islice(source, 8) if frame.state.time_s is not None]
-    period_s = np.median(np.diff(times_s)) if len(times_s) > 1 else 0
-    return float(f"{1 / period_s:.4g}") if 1e-6 < period_s < 1e6 else DEFAULT_RATE_HZ
+    yield Case(source.name, source, load(args, source), args.rate or recorded_rate_hz(source))
 
 
 def _mode(text: str) -> tuple[str, Mode]:

@@ -25,7 +25,7 @@ from sim.formats.output import check_replaceable
 from sim.formats.recording import RecordingWriter
 from sim.run import TRUTH_FILES, results_folder
 from sim.run import run as run_loop
-from sim.run.loadout import Loadout, load
+from sim.run.core_setup import CoreSetup, load
 
 RECORDING, REPORT = "recording.rec", "report.html"
 LIMITS_FAILED = 1
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     calibrated = _plan(args)
     rig, sweep, score = calibrated.rig, Sweep(calibrated), Score(calibrated)
-    loadout, recording_path = _loadout(args, sweep), Path(args.out, RECORDING)
+    setup, recording_path = _setup(args, sweep), Path(args.out, RECORDING)
     if recording_path.exists():
         raise InputError(f"{recording_path}: a recording is never overwritten; move it, or choose another --out")
     if args.junit and (args.junit.is_dir() or args.junit.resolve() in (rig.path.resolve(), recording_path.resolve())):
@@ -56,19 +56,19 @@ def run(args: argparse.Namespace) -> int:
         print(f"Not calibrated: {', '.join(calibrated.missing)}. Using the rig file's figures.", file=sys.stderr)
 
     writes = [*summary.FILES, *terrain_files.FILES, *TRUTH_FILES]
-    writes += ["trajectory.tum"] * (loadout.site_map.landmarks is not None)
-    with results_folder(args.out, (*loadout.inputs, rig.path), writes, report=args.report, video=args.video) as folder:
-        pipeline = loadout.pipeline()
+    writes += ["trajectory.tum"] * (setup.site_map.landmarks is not None)
+    with results_folder(args.out, (*setup.inputs, rig.path), writes, report=args.report, video=args.video) as folder:
+        pipeline = setup.pipeline()
         with wired(rig, args.virtual, args.fault) as wiring, open_bench(wiring) as bench:
-            with _recording(loadout, recording_path, sweep) as recording:
+            with _recording(setup, recording_path, sweep) as recording:
                 _run_plan(args, sweep, bench, pipeline, score, recording, folder)
         detection, devices = list(detection_checks(score, rig.limits)), list(device_checks(sweep, bench, rig.limits))
-        terrain = map_table(calibrated, sweep.means, sweep.kept_out | (loadout.mask != 0), loadout.config)
+        terrain = map_table(calibrated, sweep.means, sweep.kept_out | (setup.mask != 0), setup.config)
         ground = list(terrain_checks(terrain, rig.limits))
         if isinstance(terrain, Mapped):
             terrain_files.write_terrain(folder, terrain, calibrated.projection)
         if args.report:
-            add_terrain_section(folder / REPORT, terrain, ground, loadout.config.lander.footprint_m)
+            add_terrain_section(folder / REPORT, terrain, ground, setup.config.lander.footprint_m)
         summary.write_score(folder, score, terrain, detection + ground, calibrated.missing)
         summary.write_timing(folder, sweep.paces, [*bench.log.faults, *filter(None, [sweep.fault])], devices)
     checks = detection + ground + devices
@@ -85,20 +85,20 @@ def _plan(args: argparse.Namespace) -> Calibrated:
     return Calibrated(dataclasses.replace(calibrated.rig, steps=steps), calibrated.folder, calibrated.is_virtual)
 
 
-def _loadout(args: argparse.Namespace, sweep: Sweep) -> Loadout:
+def _setup(args: argparse.Namespace, sweep: Sweep) -> CoreSetup:
     if args.camera:
         raise InputError("--camera: a rig's lens is the lens.yaml in its calibration folder; see --calibration")
     if args.mask == options.LEARNED_MASK:
         raise InputError(f"--mask {args.mask}: nothing moves on a rig, so no mask can be learned; give a picture")
-    loadout = load(args, sweep, sweep.settings)
-    mask = sweep.off_table if loadout.mask is None else sweep.off_table | loadout.mask
-    return dataclasses.replace(loadout, mask=mask, flat_field=loadout.flat_field or sweep.flat_field)
+    setup = load(args, sweep, sweep.settings)
+    mask = sweep.off_table if setup.mask is None else sweep.off_table | setup.mask
+    return dataclasses.replace(setup, mask=mask, flat_field=setup.flat_field or sweep.flat_field)
 
 
 @contextlib.contextmanager
-def _recording(loadout: Loadout, path: Path, sweep: Sweep) -> Iterator[RecordingWriter]:
+def _recording(setup: CoreSetup, path: Path, sweep: Sweep) -> Iterator[RecordingWriter]:
     """It goes straight into the results' folder, to outlast a kill. An empty one would only block the next try."""
-    recording = loadout.recorder(path, sweep)
+    recording = setup.recorder(path, sweep)
     try:
         with recording:
             yield recording

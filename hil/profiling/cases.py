@@ -18,7 +18,7 @@ from hil.stream import Stream
 from sim.common.errors import InputError
 from sim.common.source import Frame, Source
 from sim.formats.settings import changed_values
-from sim.run.loadout import Loadout
+from sim.run.core_setup import CoreSetup
 
 _SLOWEST_LISTED = 5
 
@@ -27,7 +27,7 @@ _SLOWEST_LISTED = 5
 class Case:
     name: str
     source: Source
-    loadout: Loadout
+    setup: CoreSetup
     rate_hz: float
 
 
@@ -37,7 +37,7 @@ class Profiler:
     def __init__(self, case: Case, real_time: RealTime) -> None:
         self.pictures: dict[str, np.ndarray] = {}
         self._case, self._real_time = case, real_time
-        self._pipeline = case.loadout.pipeline()
+        self._pipeline = case.setup.pipeline()
         first = next((frame for frame in case.source if frame.pixels is not None), None)
         if first is None:
             raise InputError(f"{case.name}: no frame could be read")
@@ -51,12 +51,13 @@ class Profiler:
         if not timings.frames:
             raise InputError(f"{case.name}: none of the first {frames} frames could be read")
         after = read_sensors()
-        startup = measure_startup(case.loadout.config, _parts(case.loadout), self._first.pixels, self._first.state)
+        startup = measure_startup(case.setup.config, case.setup.parts, self._first.pixels, self._first.state)
         return {
             "name": case.name,
             "width": case.source.width,
             "height": case.source.height,
-            "settings": changed_values(dataclasses.replace(case.loadout.config, camera=None)),
+            "settings": changed_values(dataclasses.replace(case.setup.config, camera=None)),
+            "threads": self._pipeline.threads,
             "real_time": {**dataclasses.asdict(self._real_time), "refused": refused},
             "sensors": {"before": before, "after": after},
             "startup_s": startup.seconds,
@@ -97,15 +98,10 @@ class Profiler:
                 yield frame
 
 
-def _parts(loadout: Loadout) -> dict[str, Any]:
-    """A loadout in the core's own types, so that the process that times start-up imports nothing else."""
-    site_map = {"landmarks": loadout.site_map.landmarks, "keep_out": loadout.site_map.keep_out}
-    return {"mask": loadout.mask, "flat_field": loadout.flat_field, "verifier": loadout.verifier, **site_map}
-
-
 def _summary(timings: Timings, rate_hz: float) -> dict[str, Any]:
     step_s = np.array(timings.step_s)
-    stages_s = {**timings.stages_s, "other": step_s - np.sum(list(timings.stages_s.values()), axis=0)}
+    other_s = {"other": step_s - np.sum(list(timings.stages_s.values()), axis=0)} if timings.stages_s else {}
+    stages_s = {**timings.stages_s, **other_s}
     return {
         "frames": len(step_s),
         "rate_hz": rate_hz,

@@ -1,10 +1,10 @@
 """Times a pipeline's step, each of its stages, and the yardstick."""
 
+import collections
 import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import cv2
 import numpy as np
@@ -36,12 +36,18 @@ def yardstick(pixels: np.ndarray) -> None:
 
 
 def time_frames(pipeline: Pipeline, frames: Iterable[Frame], clock: Clock = time.perf_counter) -> Timings:
-    """Run the step and the yardstick in turn on each frame, on one thread. Lost frames are run but not timed."""
+    """Run the step and the yardstick in turn on each frame. Lost frames are run but not timed.
+
+    The stages are timed only on one thread, since on two they overlap.
+    """
     timings = Timings()
-    with _one_opencv_thread(), _stage_clocks(pipeline, clock) as stages_s:
+    ends_s: list[tuple[str, float]] = []
+    after_stage = None if pipeline.threads > 1 else lambda name: ends_s.append((name, clock()))
+    with _one_opencv_thread():
         for frame in frames:
+            ends_s.clear()
             start_s = clock()
-            result = pipeline.step(frame.pixels, frame.state)
+            result = pipeline.step(frame.pixels, frame.state, after_stage)
             middle_s = clock()
             if frame.pixels is None:
                 continue
@@ -49,7 +55,7 @@ def time_frames(pipeline: Pipeline, frames: Iterable[Frame], clock: Clock = time
             timings.yardstick_s.append(clock() - middle_s)
             timings.step_s.append(middle_s - start_s)
             timings.frames.append(frame.index)
-            for name, seconds in stages_s.items():
+            for name, seconds in _stage_times_s(start_s, ends_s).items():
                 timings.stages_s.setdefault(name, []).append(seconds)
             for name, count in _found(result).items():
                 timings.found.setdefault(name, []).append(count)
@@ -71,25 +77,10 @@ def _one_opencv_thread() -> Iterator[None]:
         cv2.setNumThreads(before)
 
 
-@contextlib.contextmanager
-def _stage_clocks(pipeline: Pipeline, clock: Clock) -> Iterator[dict[str, float]]:
-    """Each stage's time in the latest step. The core reads no clock, so its stages are wrapped for a while."""
-    latest_s: dict[str, float] = {}
-
-    def timed(name: str, run: Callable[..., Any]) -> Callable[..., Any]:
-        def timed_run(*arguments: Any, **options: Any) -> Any:
-            start_s = clock()
-            status = run(*arguments, **options)
-            latest_s[name] = clock() - start_s
-            return status
-
-        return timed_run
-
-    stages: dict[str, Any] = pipeline._stages
-    for name, stage in stages.items():
-        stage.run = timed(name, stage.run)
-    try:
-        yield latest_s
-    finally:
-        for stage in stages.values():
-            del stage.run
+def _stage_times_s(start_s: float, ends_s: list[tuple[str, float]]) -> dict[str, float]:
+    """The parts of a stage, such as craters.shadows, count towards it."""
+    times_s: dict[str, float] = collections.defaultdict(float)
+    for name, end_s in ends_s:
+        times_s[name.partition(".")[0]] += end_s - start_s
+        start_s = end_s
+    return times_s

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hil.stream import DEFAULT_RATE_HZ
 from onboard import Camera, Config, Pipeline, State
 from onboard.navigation.landmarks import Landmarks
-from sim.common.source import Frame
+from sim.common.source import Frame, Source
 from sim.formats.maps import SiteMap
 from sim.render import Sun, expose, pinhole, render_ortho
 from sim.terrain import Grid, Terrain, TerrainSettings
@@ -95,3 +96,9 @@ def rendered_ground(width: int, height: int) -> np.ndarray:
     grid = Grid.centred(0, 0, GSD_M, height + 2 * CIRCLE_PX, width + 2 * CIRCLE_PX)
     terrain = Terrain(TerrainSettings(seed=1, rock_abundance=0.02))
     return expose(render_ortho(terrain, grid, Sun(SUN_AZIMUTH_DEG, SUN_ELEVATION_DEG)).radiance)
+
+
+def recorded_rate_hz(source: Source) -> float:
+    times_s = [frame.state.time_s for frame in itertools.islice(source, 8) if frame.state.time_s is not None]
+    period_s = np.median(np.diff(times_s)) if len(times_s) > 1 else 0
+    return float(f"{1 / period_s:.4g}") if 1e-6 < period_s < 1e6 else DEFAULT_RATE_HZ

@@ -24,12 +24,5 @@ def wrap_velocity(navigation: Navigation) -> Velocity | None:
     return Velocity(east, north, up, covariance, int(velocity["features"]), float(velocity["interval_s"]))
 
 
-def wrap_craters(craters: np.ndarray, navigation: Navigation) -> np.ndarray:
-    """Fill in the `track` column, which is there for users alone: no stage reads it."""
-    tracks, named = craters["track"], min(len(craters), len(navigation.track_ids))
-    tracks[:named], tracks[named:] = navigation.track_ids[:named], -1
-    return craters
-
-
 def _matrix(values: np.ndarray) -> Matrix:
     return tuple([tuple(row) for row in values.tolist()])

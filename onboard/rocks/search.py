@@ -18,6 +18,7 @@ from onboard.compiled import kernel
 from onboard.geometry import View
 from onboard.image import Image
 from onboard.memory import Memory
+from onboard.odometry.outputs import Odometry
 from onboard.rocks import tunables
 from onboard.rocks.frame import frame_of
 from onboard.rocks.light import LightGrid, build_light_grid, survey_light
@@ -63,7 +64,9 @@ def build_rock_search(
 
 
 @kernel
-def run_rock_search(own: RockSearchMemory, image: Image, views: np.ndarray, out: RockCandidates) -> None:
+def run_rock_search(
+    own: RockSearchMemory, image: Image, views: np.ndarray, odometry: Odometry, out: RockCandidates
+) -> None:
     """`views` holds the Sun stage's VIEW."""
     propose_seeds(own.seeds, own.light, own.least_contrast, image, views[0], out)
     keep_accepted(own.first_pass, own.shortlist, min(tunables.FIRST_PASS_LOGIT, own.least_logit), image, out)

@@ -12,7 +12,7 @@ from typing import NoReturn
 from sim.common.errors import InputError
 
 Commands = Mapping[str, tuple[str, str]]
-COMPILING = "Numba is compiling kernels: a few minutes, on the first run only."
+COMPILING = "Numba is compiling kernels, on the first run only."
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -82,11 +82,13 @@ def _announce_compiling() -> None:
     """Explain the long first run, once, when Numba finds a kernel missing from its cache."""
     from numba.core import event
 
+    from onboard.execution.building import at_work
+
     class Announcer(event.Listener):
         said = False
 
         def on_start(self, _: event.Event) -> None:
-            if not self.said:
+            if not (self.said or at_work.locked()):  # The core tells of its own progress.
                 self.said = True
                 print(COMPILING, file=sys.stderr)
 

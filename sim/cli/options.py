@@ -34,7 +34,7 @@ def positive(text: str) -> float:
 
 
 def add_core_options(parser: argparse.ArgumentParser) -> None:
-    """What `sim.run.loadout.load` reads."""
+    """What `sim.run.core_setup.load` reads."""
     add = parser.add_argument_group("what the core is loaded with").add_argument
     add("--config", metavar="TOML", help="settings; options given here take precedence")
     add("--method", choices=("default", "paper"), help="'paper' runs the crater and rock methods as published")
@@ -44,6 +44,12 @@ def add_core_options(parser: argparse.ArgumentParser) -> None:
     add("--verifier", metavar="FILE", help="crater weights, from 'perilune calibrate verifier'")
     add("--rock-verifier", metavar="FILE", help="rock weights, from 'perilune calibrate rock-verifier'")
     add("--map", metavar="FILE", help="landmarks and keep-out ground, from 'perilune map'")
+
+
+def add_threads_option(parser: argparse.ArgumentParser) -> None:
+    """`sim.run.core_setup.load` reads this too."""
+    same = "that share each step; the results are the same (default: 1)"
+    parser.add_argument("--threads", metavar="1|2", type=number(1, 2, int), default=1, help=same)
 
 
 def add_state_options(parser: argparse.ArgumentParser) -> None:
@@ -74,14 +80,11 @@ def given_state(args: argparse.Namespace) -> State:
     )
 
 
-def add_source_options(parser: argparse.ArgumentParser) -> None:
-    """What `sim.sources.source_from` reads."""
+def add_source_options(parser: argparse.ArgumentParser, optional: str = "") -> None:
+    """What `sim.sources.source_from` reads. `optional` says what a source is for, where it may be left out."""
     add = parser.add_argument
-    add(
-        "source",
-        metavar="SOURCE",
-        help="a folder of images or Chang'E products, a video, a bag, a recording or a scenario",
-    )
+    kinds = "a folder of images or Chang'E products, a video, a bag, a recording or a scenario"
+    add("source", metavar="SOURCE", nargs="?" if optional else None, help=", ".join(filter(None, [kinds, optional])))
     add("--states", metavar="FILE", help="time, attitude, altitude and Sun: a table, or an autopilot's log")
     add("--rate", metavar="HZ", type=positive, help="frames a second, for frames that have no time in --states")
     add("--frames", metavar="A:B", type=_frame_range, help="only frames A up to but not including B")

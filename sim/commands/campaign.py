@@ -16,7 +16,7 @@ from sim.formats.output import staged_folder
 from sim.formats.settings import changed_values
 from sim.parallel.executor import Executor, add_executor_arguments
 from sim.run import TRUTH_FILES, results_folder
-from sim.run.loadout import load
+from sim.run.core_setup import load
 
 _FILES = ("landings.csv", "summary.json", "plots.png", "report.html")
 _MOST_LANDINGS = 100_000
@@ -81,16 +81,16 @@ def _plan(args: argparse.Namespace) -> tuple[Plan, list[str | Path]]:
     law = None if args.guidance is None else UserLaw.named(args.guidance)
     landing = landings.draw()[0]
     flight = Flight(landing)
-    loadout = load(args, flight)
-    if loadout.config.camera != flight.camera or loadout.mask is not flight.mask or loadout.flat_field:
+    setup = load(args, flight)
+    if setup.config.camera != flight.camera or setup.mask is not flight.mask or setup.flat_field:
         raise InputError(f"{args.config}: a campaign takes no camera, mask or flat_field; the landing file sets them")
-    if loadout.rock_verifier:
+    if setup.rock_verifier:
         raise InputError(f"{args.config}: a campaign flies the shipped rock weights, and takes no rock_verifier")
-    config = changed_values(loadout.config)
+    config = changed_values(setup.config)
     del config["camera"]
-    site_map = loadout.site_map if any(vars(loadout.site_map).values()) else None
-    plan = Plan(landings, config, site_map, loadout.verifier, law)
-    return plan, [landings.path, *landing.files, *loadout.inputs]
+    site_map = setup.site_map if any(vars(setup.site_map).values()) else None
+    plan = Plan(landings, config, site_map, setup.verifier, law)
+    return plan, [landings.path, *landing.files, *setup.inputs]
 
 
 def _report(plan: Plan, cases: list[Case], folder: Path) -> None:

@@ -13,7 +13,7 @@ from sim.formats.diam import diam_text
 from sim.formats.images import write_png
 from sim.formats.output import open_output, staged_folder, write_json
 from sim.report.overlay import draw_overlay, hazard_png
-from sim.run.loadout import load
+from sim.run.core_setup import load
 from sim.run.results import CRATER_COLUMNS, ROCK_COLUMNS, csv_rows, result_record
 from sim.run.stages import STAGE_FILES, write_stages
 from sim.run.summary import describe_site
@@ -35,19 +35,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     source = open_image(args.image, options.given_state(args))
-    loadout = load(args, source)
-    find_sun(args, source, loadout.site_map.place)
+    setup = load(args, source)
+    find_sun(args, source, setup.site_map.place)
     (frame,) = source
     assert frame.pixels is not None
-    with staged_folder(args.out, loadout.inputs, _FILES + STAGE_FILES * args.stages) as folder:
-        pipeline = loadout.pipeline()
+    with staged_folder(args.out, setup.inputs, _FILES + STAGE_FILES * args.stages) as folder:
+        pipeline = setup.pipeline()
         result = pipeline.step(frame.pixels, frame.state)
         _write_table(folder / "craters.csv", result.craters, [name for name in CRATER_COLUMNS if name != "track"])
         _write_table(folder / "rocks.csv", result.rocks, list(ROCK_COLUMNS))
         (folder / "hazard.png").write_bytes(hazard_png(result.hazard))
         write_png(folder / "landable.png", result.landable)
         write_png(folder / "overlay.png", draw_overlay(frame.pixels, result))
-        record = result_record(result, loadout.site_map.place)
+        record = result_record(result, setup.site_map.place)
         write_json(folder / "summary.json", {"width": source.width, "height": source.height} | record)
         _write_count(folder / "craters.diam", pipeline, result)
         if args.stages:
@@ -65,7 +65,7 @@ def _write_table(path: Path, rows: np.ndarray, columns: list[str]) -> None:
 
 def _write_count(path: Path, pipeline: Pipeline, result: Result) -> None:
     """The craters in metres, and the unmasked area that they were counted on; nothing without a scale."""
-    view, mask = pipeline._stages["navigation"].out.views[0], pipeline._stages["image"].out.hardware.pixels
+    view, mask = pipeline.stages["navigation"].out.views[0], pipeline.stages["image"].out.hardware.pixels
     if not view["has_scale"] or not len(result.craters):
         return
     areas_m2 = [

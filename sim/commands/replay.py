@@ -11,7 +11,7 @@ from sim.common.source import Frame
 from sim.formats.images import write_png
 from sim.run import TRUTH_FILES, results_folder
 from sim.run import run as run_source
-from sim.run.loadout import load
+from sim.run.core_setup import load
 from sim.run.stages import STAGE_FILES, write_stages
 from sim.sources import source_from
 from sim.sources.sun import find_sun
@@ -32,26 +32,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--stages", metavar="FRAME", type=frame_index, help="also write a picture of each of its stages"
     )
     options.add_core_options(parser)
+    options.add_threads_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     source = source_from(args)
     if args.stages is not None and args.stages not in source.indices:
         raise InputError(f"--stages: the frames are {source.indices[0]} to {source.indices[-1]}, not {args.stages}")
-    loadout = load(args, source)
-    find_sun(args, source, loadout.site_map.place)
-    source.check_gravity(loadout.config.filter.gravity_m_s2)
+    setup = load(args, source)
+    find_sun(args, source, setup.site_map.place)
+    source.check_gravity(setup.config.filter.gravity_m_s2)
     writes = [
         *TRUTH_FILES * (source.recording is not None),
         *STAGE_FILES * (args.stages is not None),
-        *["trajectory.tum"] * (loadout.site_map.landmarks is not None),
+        *["trajectory.tum"] * (setup.site_map.landmarks is not None),
         *["estimate.tum"] * (source.fed_imu is not None),
         *["learned_mask.png"] * (args.mask is not None),
     ]
-    with results_folder(args.out, loadout.inputs, writes, report=args.report, video=args.video) as folder:
-        if loadout.is_mask_learned and loadout.mask is not None:
-            write_png(folder / "learned_mask.png", loadout.mask * 255)
-        pipeline = loadout.pipeline()
+    with results_folder(args.out, setup.inputs, writes, report=args.report, video=args.video) as folder:
+        if setup.is_mask_learned and setup.mask is not None:
+            write_png(folder / "learned_mask.png", setup.mask * 255)
+        pipeline = setup.pipeline()
 
         def draw_stages(frame: Frame, result: Result) -> None:
             if frame.index == args.stages:
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
             on_result=draw_stages,
             report=args.report,
             video=args.video,
-            place=loadout.site_map.place,
+            place=setup.site_map.place,
         )
     if skyward := summary.status_counts["camera_above_horizon"]:
         print(f"note: in {skyward} of {summary.frames} frames {_SKY_HINT}", file=sys.stderr)

@@ -15,7 +15,7 @@ from sim.common.errors import InputError
 from sim.common.source import Frame
 from sim.formats.output import staged_folder
 from sim.parallel.executor import Executor, add_executor_arguments
-from sim.run.loadout import load
+from sim.run.core_setup import load
 from sim.scenario import Descent, open_scenario
 from sim.scenario.export import EXPORT_FILES, Export, write_heights
 from sim.scenario.reading import shipped_names
@@ -40,11 +40,11 @@ def run(args: argparse.Namespace) -> None:
     for name, is_written in ((RECORDING, True), ("frames", args.export), ("heights", args.heights)):
         if is_written and Path(args.out, name).exists():
             raise InputError(f"{Path(args.out, name)}: exists already, and is never overwritten; choose another --out")
-    loadout, count = load(args, descent), descent.scenario.frames
+    setup, count = load(args, descent), descent.scenario.frames
     with contextlib.ExitStack() as stack:
-        inputs = (descent.path, *descent.scenario.files, *loadout.inputs)
+        inputs = (descent.path, *descent.scenario.files, *setup.inputs)
         folder = stack.enter_context(staged_folder(args.out, inputs, EXPORT_FILES * args.export))
-        recording = stack.enter_context(loadout.recorder(folder / RECORDING, descent))
+        recording = stack.enter_context(setup.recorder(folder / RECORDING, descent))
         export = stack.enter_context(contextlib.closing(Export(folder, descent))) if args.export else None
         executor = stack.enter_context(Executor(args.workers, args.cluster))
         shoot = functools.partial(_shoot, _Job(uuid.uuid4(), descent.scenario, descent.path), args.heights)

@@ -21,7 +21,7 @@ from sim.flight.track import Track
 from sim.flight.vehicle import PointMass
 from sim.formats.maps import SiteMap
 from sim.formats.settings import build_config
-from sim.run.loadout import Loadout
+from sim.run.core_setup import CoreSetup
 from sim.scenario.settings import ImuSettings
 from sim.scenario.world import World
 from sim.scoring.safety import touchdown
@@ -155,7 +155,7 @@ class Flight:
         config["filter"] = imu_errors | config.get("filter", {})
         built = build_config(config, "config", self.width, self.height, self.camera)
         site_map = site_map or self.world.site_map or SiteMap()
-        core = Loadout(built, self.mask, verifier=verifier, site_map=site_map).pipeline()
+        core = CoreSetup(built, self.mask, verifier=verifier, site_map=site_map).pipeline()
         if self.track.step == 0:
             target_m = np.array([east_m, north_m, self._target_up_m])
             self._navigator = Navigator(

@@ -25,7 +25,7 @@ def write_stages(folder: Path, pipeline: Pipeline, result: Result) -> None:
 
 
 def _pictures(pipeline: Pipeline, result: Result) -> Iterator[np.ndarray]:
-    image, shadows = pipeline._stages["image"].out, pipeline._stages["shadows"].out
+    image, shadows = pipeline.stages["image"].out, pipeline.stages["craters.shadows"].out
     levels, rgb = shadows.levels, cv2.cvtColor(image.pixels, cv2.COLOR_GRAY2RGB)
 
     masked, is_masked = rgb.copy(), image.hardware.pixels > 0
@@ -36,7 +36,7 @@ def _pictures(pipeline: Pipeline, result: Result) -> Iterator[np.ndarray]:
     yield _side_by_side(flat)
 
     if pipeline.config.craters.method == "paper":  # one split of the frame itself
-        yield cv2.normalize(pipeline._stages["craters"].own.ternary, np.empty(0), 0, 255, cv2.NORM_MINMAX)
+        yield cv2.normalize(pipeline.stages["craters"].own.ternary, np.empty(0), 0, 255, cv2.NORM_MINMAX)
     else:
         splits = zip(flat, levels.thresholds[levels.finest :], strict=True)
         yield _side_by_side([_TERNARY_GREYS[np.searchsorted(limits, level)] for level, limits in splits])

@@ -13,7 +13,7 @@ from onboard import State
 from sim.common.errors import InputError
 from sim.formats.labelled import labelled_images
 from sim.formats.labels import LABEL, LabelSet, image_key, labels_of, read_label_sets
-from sim.run.loadout import load
+from sim.run.core_setup import load
 from sim.sources.replay import open_image
 
 
@@ -75,6 +75,6 @@ def folder_cases(folder: Path, given: State, args: argparse.Namespace, rocks: bo
     for image, labels, azimuth_deg in tqdm(labelled_images(folder, rocks), "images", leave=False, disable=None):
         state = dataclasses.replace(given, sun_azimuth_deg=azimuth_deg) if given.sun_azimuth_deg is None else given
         source = open_image(image, state)
-        loadout, (frame,) = load(args, source), source
-        result = loadout.pipeline().step(frame.pixels, frame.state)
-        yield Case(image.name, (result.rocks if rocks else result.craters).copy(), labels, image, loadout.inputs)
+        setup, (frame,) = load(args, source), source
+        result = setup.pipeline().step(frame.pixels, frame.state)
+        yield Case(image.name, (result.rocks if rocks else result.craters).copy(), labels, image, setup.inputs)

@@ -52,14 +52,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     raster = options.open_image(args.image, args.gsd)
     parts = _read_parts(args.suns, raster, args.sun_azimuth, args.sun_elevation) if args.suns else []
-    loadout = options.load_core(args)
+    setup = options.load_core(args)
     with (
-        staged_folder(args.out, [raster.path, args.suns, *loadout.inputs], _FILES) as folder,
+        staged_folder(args.out, [raster.path, args.suns, *setup.inputs], _FILES) as folder,
         Executor(args.workers, args.cluster) as executor,
     ):
         features = find_features(
-            raster, args.sun_azimuth, args.sun_elevation, parts=parts, craters=loadout.config.craters,
-            rocks=loadout.config.rocks, verifier=loadout.verifier, executor=executor,
+            raster, args.sun_azimuth, args.sun_elevation, parts=parts, craters=setup.config.craters,
+            rocks=setup.config.rocks, verifier=setup.verifier, executor=executor,
         )  # fmt: skip
         if features.sun_azimuth_deg is None:
             raise InputError(f"{raster.path}: the Sun's direction cannot be told from it; give --sun-azimuth")

@@ -56,9 +56,9 @@ def test_stages_and_the_yardstick_are_timed_apart():
     pipeline, pixels = Pipeline(Config(64, 64)), np.zeros((64, 64), np.uint8)
     frames = [Frame(0, pixels, State()), Frame(1, None, State()), Frame(2, pixels, State())]
     timings = time_frames(pipeline, frames, clock=itertools.count().__next__)
-    assert (timings.frames, timings.yardstick_s, timings.stages_s["craters"]) == ([0, 2], [1, 1], [1, 1])
-    assert timings.step_s == [2 * len(timings.stages_s) + 1] * 2
-    assert not any("run" in vars(stage) for stage in pipeline._stages.values())
+    assert (timings.frames, timings.yardstick_s, timings.stages_s["image"]) == ([0, 2], [1, 1], [1, 1])
+    assert timings.stages_s["craters"] == [sum(name.startswith("craters") for name in pipeline.stages)] * 2
+    assert timings.step_s == [len(pipeline.stages) + 1] * 2
 
 
 def test_the_figures_of_known_times():

@@ -8,7 +8,7 @@ import numpy as np
 
 from onboard.hazard.outputs import Hazard
 from sim.cli import options
-from sim.run.loadout import load
+from sim.run.core_setup import load
 from sim.sources import source_from
 
 RECORDING, EXPECTED = (Path(__file__).with_name(name) for name in ("descent.rec", "expected.txt"))

@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 from onboard import Config
-from sim.run.loadout import FILE_KEYS
+from sim.run.core_setup import FILE_KEYS
 
 
 def test_the_manual_gives_every_setting_with_its_default():

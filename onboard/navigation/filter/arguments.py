@@ -36,7 +36,7 @@ def initial_state(
     velocity_sigma_m_s: float,
     attitude_sigma_deg: float,
 ) -> tuple:
-    """The arguments of `feeds.start`."""
+    """As an INITIAL_STATE record holds them."""
     quaternion = _vector("attitude", attitude, 4)
     norm = math.hypot(*quaternion)
     if abs(norm - 1) > _QUATERNION_TOLERANCE:
@@ -44,10 +44,10 @@ def initial_state(
     sigmas = (
         _bounded("position_sigma_m", position_sigma_m, 0, 1e7),
         _bounded("velocity_sigma_m_s", velocity_sigma_m_s, 0, 1e4),
-        math.radians(_bounded("attitude_sigma_deg", attitude_sigma_deg, 0, 180)),
+        _bounded("attitude_sigma_deg", attitude_sigma_deg, 0, 180),
     )
     motion = _vector("position_m", position_m, 3), _vector("velocity_m_s", velocity_m_s, 3)
-    return _bounded("time_s", time_s, -_LARGEST, _LARGEST), *motion, tuple(part / norm for part in quaternion), sigmas
+    return _bounded("time_s", time_s, -_LARGEST, _LARGEST), *motion, quaternion, *sigmas
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:

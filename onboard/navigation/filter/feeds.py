@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onboard.common.rotations import rotated3, set_quaternion
 from onboard.common.space import Vector, added3, cross3, length3, load3, store3
 from onboard.compiled import i64, inlined, kernel
 from onboard.navigation.filter import tunables
@@ -11,7 +12,6 @@ from onboard.navigation.filter.belief import TURN, begin, count_reset, place, wi
 from onboard.navigation.filter.memory import AHEAD, CAMERA, FILTERED, FilterMemory
 from onboard.navigation.filter.outputs import FilterStatus
 from onboard.navigation.filter.propagation import carry
-from onboard.navigation.filter.rotations import rotated3, set_quaternion
 from onboard.navigation.filter.samples import count_before, insert_range, insert_sample, latest_s, reading_of, time_of
 from onboard.navigation.filter.timeline import advance, report
 

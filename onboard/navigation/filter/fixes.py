@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from onboard.common.rotations import rotated3
 from onboard.common.space import Vector, added3, column3, cross3, dot3, length3, load3, scaled3, turn_between
 from onboard.compiled import i64, inlined, kernel
 from onboard.navigation.filter import tunables
@@ -39,7 +40,6 @@ from onboard.navigation.filter.belief import (
 )
 from onboard.navigation.filter.outputs import FilterStatus
 from onboard.navigation.filter.propagation import carry
-from onboard.navigation.filter.rotations import rotated3
 from onboard.navigation.filter.samples import Imu
 from onboard.navigation.filter.update import AXES, Measurement, add_position, add_turn, clear, update
 from onboard.navigation.outputs import FixRecord

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onboard.common.rotations import rotated3, unrotated3
 from onboard.common.space import Vector, added3, cross3, dot3, length3, load3, scaled3, store3, turn_rotation, turned3
 from onboard.compiled import inlined, kernel
 from onboard.navigation.attitude import copy_rotation
@@ -32,7 +33,6 @@ from onboard.navigation.filter.belief import (
     vertical,
 )
 from onboard.navigation.filter.outputs import FilterStatus
-from onboard.navigation.filter.rotations import rotated3, unrotated3
 from onboard.navigation.filter.samples import Imu, count_before, reading_of, time_of
 
 _IMU_GAP = FilterStatus.IMU_GAP.value

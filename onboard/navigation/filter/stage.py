@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onboard.common.rotations import rotated3, set_quaternion
 from onboard.common.space import added3, load3
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View
@@ -35,7 +36,6 @@ from onboard.navigation.filter.fixes import fuse_fix, fuse_fix_ground
 from onboard.navigation.filter.memory import CAMERA, FILTERED, FilterMemory
 from onboard.navigation.filter.outputs import AIDING, ESTIMATE, Correction, FilterStatus, Prediction
 from onboard.navigation.filter.propagation import carry
-from onboard.navigation.filter.rotations import rotated3, set_quaternion
 from onboard.navigation.filter.samples import latest_s, time_of
 from onboard.navigation.filter.steps import fuse_step, remember_position
 from onboard.navigation.filter.timeline import advance, report

@@ -3,6 +3,7 @@
 import math
 
 from onboard.common.pose import Pose
+from onboard.common.rotations import rotated3, unrotated3
 from onboard.common.space import Vector, added3, column3, cross3, dot3, load3, scaled3
 from onboard.compiled import i64, inlined, kernel
 from onboard.navigation.filter import tunables
@@ -31,7 +32,6 @@ from onboard.navigation.filter.belief import (
     widen,
 )
 from onboard.navigation.filter.outputs import FilterStatus
-from onboard.navigation.filter.rotations import rotated3, unrotated3
 from onboard.navigation.filter.update import AXES, Measurement, add_position, add_terms, clear, update
 from onboard.odometry.outputs import Motion
 

@@ -2,6 +2,7 @@
 
 import math
 
+from onboard.common.rotations import unrotated3
 from onboard.common.space import store3
 from onboard.compiled import kernel
 from onboard.navigation.attitude import quaternion_of
@@ -22,7 +23,6 @@ from onboard.navigation.filter.belief import (
 from onboard.navigation.filter.memory import CAMERA, FilterMemory
 from onboard.navigation.filter.outputs import EstimateRecord, FilterStatus
 from onboard.navigation.filter.propagation import carry, propagate
-from onboard.navigation.filter.rotations import unrotated3
 
 _TOO_LATE = FilterStatus.TOO_LATE.value
 

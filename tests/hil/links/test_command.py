@@ -21,7 +21,7 @@ from hil.profiling.workloads import Flyover, rendered_ground
 from onboard import Config, State
 from onboard.link import ReportDecoder, SensorEncoder, StateEncoder
 from sim.formats.recording import Recording
-from sim.run.loadout import Loadout
+from sim.run.core_setup import CoreSetup
 from sim.scenario.descent import Descent
 
 ROOT = Path(__file__).parents[3]
@@ -31,7 +31,7 @@ WAIT_S = 60
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     path, source = tmp_path_factory.mktemp("link") / "flyover.rec", Flyover(rendered_ground(320, 240), 12)
-    with Loadout(Config(320, 240, camera=source.camera), site_map=source.site_map).recorder(path, source) as writer:
+    with CoreSetup(Config(320, 240, camera=source.camera), site_map=source.site_map).recorder(path, source) as writer:
         for frame in source:
             writer.write(frame)
     return path

@@ -21,7 +21,7 @@ def ground(elevation_deg=25, craters=1.0, rocks=1.0):
 
 def disputes(pipeline, frame, error_deg):
     result = pipeline.step(frame, State(sun_azimuth_deg=(AZIMUTH_DEG + error_deg) % 360))
-    assert pipeline._stages["craters"].out.sun[0]["is_disputed"] == ("sun_disagrees" in result.status)
+    assert pipeline.stages["craters"].out.sun[0]["is_disputed"] == ("sun_disagrees" in result.status)
     return "sun_disagrees" in result.status
 
 

@@ -110,7 +110,7 @@ def picture(k):
 def fly(known, unmapped=(), blank=()):
     """In the `unmapped` frames the map is out of reach, as it is near the ground."""
     pipeline, results = Pipeline(Config(320, 320, camera=CAMERA), landmarks=known), []
-    sizes = pipeline._stages["navigation"].own.locator.landmarks.known.points["size"]
+    sizes = pipeline.stages["navigation"].own.locator.landmarks.known.points["size"]
     for k in range(FRAMES):
         kept = sizes.copy()
         sizes *= 0 if k in unmapped else 1

@@ -13,7 +13,7 @@ def motions_of(shots, lost=()):
     pipeline, motions = new_pipeline(), []
     for k, shot in enumerate(shots):
         pipeline.step(None if k in lost else shot.pixels, shot.state)
-        motions.append(pipeline._stages["odometry"].out.motion[0].copy())
+        motions.append(pipeline.stages["odometry"].out.motion[0].copy())
     return motions
 
 

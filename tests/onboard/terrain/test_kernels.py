@@ -93,7 +93,7 @@ def test_integrating_along_columns_is_two_leaking_sums_that_spread(rng, reach, s
 
 @functools.cache
 def terrain_stage():
-    return Pipeline(Config(128, 128))._stages["terrain"]
+    return Pipeline(Config(128, 128)).stages["terrain"]
 
 
 @given(seeds, st.integers(-40, 40), st.integers(-40, 40))

@@ -25,7 +25,7 @@ def pipeline():
 
 def tried(heights_m, sigma_m=0.0, **margins):
     """The worse share of a limit, and the failures, wherever the footprint fits."""
-    stages, record = pipeline()._stages, np.zeros(1, MARGINS)
+    stages, record = pipeline().stages, np.zeros(1, MARGINS)
     hazard, terrain, evidence = stages["hazard"], stages["terrain"].out, stages["inspection"].out.evidence[0]
     grid = terrain.grid[0]
     grid["radius"], grid["obstacle"] = RADIUS_CELLS, LANDER.obstacle_limit_m / CELL_M

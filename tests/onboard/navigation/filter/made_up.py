@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from onboard import State
 from onboard.common.pose import POSE
+from onboard.feeds import INITIAL_STATE, start_filter
 from onboard.image.frame import build_image
 from onboard.memory import Memory
 from onboard.navigation.filter import arguments, feeds
@@ -170,7 +171,7 @@ class Filter:
         feeds.feed_range(self.own, float(time_s), float(range_m))
 
     def start(self, *state):
-        feeds.start(self.own, *arguments.initial_state(*state))
+        start_filter(self.own, np.array([arguments.initial_state(*state)], INITIAL_STATE))
 
     def latest(self):
         feeds.estimate_latest(self.own, self._latest)

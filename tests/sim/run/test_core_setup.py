@@ -15,7 +15,7 @@ from sim.formats.flat_field import write_flat_field
 from sim.formats.images import write_png
 from sim.formats.maps import SiteMap, save_map
 from sim.formats.recording import Recording
-from sim.run.loadout import load
+from sim.run.core_setup import load
 
 SOURCE = types.SimpleNamespace(width=64, height=64, camera=None, mask=None)
 
@@ -63,24 +63,24 @@ def test_files_are_found_beside_the_settings_and_all_go_into_a_recording(tmp_pat
     save_map(tmp_path / "site", SiteMap(Landmarks(*np.arange(1.0, 13).reshape(3, 4))))
     (tmp_path / "w.bin").write_bytes(b"weights")
     text = 'camera = "change3"\nmask = "m.png"\nflat_field = "f.npz"\nverifier = "w.bin"\nmap = "site"\n'
-    loadout = with_settings(tmp_path, text + "[lander]\nfootprint_m = 3")
-    loadout.recorder(tmp_path / "run.rec", SOURCE).close()
+    setup = with_settings(tmp_path, text + "[lander]\nfootprint_m = 3")
+    setup.recorder(tmp_path / "run.rec", SOURCE).close()
 
-    for one in (loadout, load(Namespace(), Recording(tmp_path / "run.rec"))):
+    for one in (setup, load(Namespace(), Recording(tmp_path / "run.rec"))):
         assert one.config.camera.width == 64 and one.config.lander.footprint_m == 3
         assert (one.mask.sum(), one.flat_field.dark.sum(), one.verifier) == (64, 64 * 64, b"weights")
         assert one.site_map.landmarks.east_m.tolist() == [1, 2, 3, 4]
     with pytest.raises(InputError, match="w.bin: "):
-        loadout.pipeline()
+        setup.pipeline()
 
 
 def test_rock_weights_reach_the_pipeline_and_the_recording(tmp_path):
     shipped = Path(rock_weights.__file__).with_name("verifier.bin")
-    loadout = load(Namespace(rock_verifier=str(shipped)), SOURCE)
-    loadout.recorder(tmp_path / "run.rec", SOURCE).close()
+    setup = load(Namespace(rock_verifier=str(shipped)), SOURCE)
+    setup.recorder(tmp_path / "run.rec", SOURCE).close()
     assert load(Namespace(), Recording(tmp_path / "run.rec")).rock_verifier == shipped.read_bytes()
     with pytest.raises(InputError, match="rock"):
-        dataclasses.replace(loadout, rock_verifier=b"not weights").pipeline()
+        dataclasses.replace(setup, rock_verifier=b"not weights").pipeline()
     (tmp_path / "w.bin").write_bytes(b"not weights")
     with pytest.raises(InputError, match="w.bin: "):
         with_settings(tmp_path, 'rock_verifier = "w.bin"')

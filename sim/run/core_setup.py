@@ -13,6 +13,7 @@ import numpy as np
 
 from onboard import Camera, Config, Pipeline
 from onboard.flat_field import FlatField
+from onboard.pipeline import Core, build_core
 from onboard.rocks.weights import ROCK_WEIGHTS
 from sim.cli.options import LEARNED_MASK
 from sim.common.errors import InputError
@@ -33,7 +34,7 @@ _LARGEST_VERIFIER_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
-class Loadout:
+class CoreSetup:
     config: Config
     mask: np.ndarray | None = None
     flat_field: FlatField | None = None
@@ -43,23 +44,32 @@ class Loadout:
     inputs: tuple[str | Path, ...] = ()  # the files read, which results must not replace
     origin: str = "settings"  # what to blame if the core refuses them
     rock_verifier: bytes | None = None
+    threads: int = 1
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The keyword arguments of `Pipeline`."""
+        weights = {"verifier": self.verifier, "rock_verifier": self.rock_verifier}
+        site_map = {"landmarks": self.site_map.landmarks, "keep_out": self.site_map.keep_out}
+        return {"mask": self.mask, "flat_field": self.flat_field, **weights, **site_map}
 
     def pipeline(self) -> Pipeline:
+        with self._blamed():
+            return Pipeline(self.config, threads=self.threads, **self.parts)
+
+    def core(self) -> Core:
+        with self._blamed():
+            return build_core(self.config, **self.parts)
+
+    @contextlib.contextmanager
+    def _blamed(self) -> Iterator[None]:
         try:
-            return Pipeline(
-                self.config,
-                mask=self.mask,
-                flat_field=self.flat_field,
-                verifier=self.verifier,
-                landmarks=self.site_map.landmarks,
-                keep_out=self.site_map.keep_out,
-                rock_verifier=self.rock_verifier,
-            )
+            yield
         except ValueError as error:
             raise InputError(f"{self.origin}: {error}") from error
 
     def recorder(self, path: str | Path, source: Source) -> RecordingWriter:
-        """A new recording that replays with this loadout, given no options."""
+        """A new recording that replays with this setup, given no options."""
         with _scratch_map() as map_path:
             if has_map := bool(self.site_map.landmarks or self.site_map.keep_out):
                 save_map(map_path, self.site_map)
@@ -67,13 +77,11 @@ class Loadout:
             return RecordingWriter(path, source, self.config, *parts)
 
 
-def load(args: argparse.Namespace, source: Source, settings: Mapping[str, Any] | None = None) -> Loadout:
+def load(args: argparse.Namespace, source: Source, settings: Mapping[str, Any] | None = None) -> CoreSetup:
     """`args` may lack any of the core options. `settings` is a table that the settings file is laid over."""
     replay = source if isinstance(source, Replay) else None
     recording = replay.recording if replay else source if isinstance(source, Recording) else None
-    config_path = getattr(args, "config", None)
-    table, files = ({}, {}) if config_path is None else _read_config(config_path)
-    files |= {key: value for key in FILE_KEYS if (value := getattr(args, key, None)) is not None}
+    config_path, (table, files) = getattr(args, "config", None), _settings_and_files(args)
     methods = {stage: {"method": name} for stage, name in _METHODS.get(getattr(args, "method", ""), {}).items()}
     where = str(config_path or (recording.path if recording else "settings"))
 
@@ -83,12 +91,23 @@ def load(args: argparse.Namespace, source: Source, settings: Mapping[str, Any] |
     config = build_config(_merged(table, methods), where, source.width, source.height, camera)
 
     inputs = (*filter(None, [config_path]), *files.values(), *(replay.inputs if replay else ()))
-    loadout = Loadout(config, source.mask, inputs=inputs, origin=files.get("verifier") or files.get("map") or where)
+    setup = CoreSetup(config, source.mask, inputs=inputs, origin=files.get("verifier") or files.get("map") or where)
     if "map" not in files and (site_map := getattr(replay and replay.descent or source, "site_map", None)):
-        loadout = dataclasses.replace(loadout, site_map=site_map)
+        setup = dataclasses.replace(setup, site_map=site_map)
     if recording:
-        loadout = dataclasses.replace(loadout, **_recorded_parts(recording))
-    return dataclasses.replace(loadout, **_named_parts(files, source, replay.slack_px if replay else 0))
+        setup = dataclasses.replace(setup, **_recorded_parts(recording))
+    parts = _named_parts(files, source, replay.slack_px if replay else 0)
+    return dataclasses.replace(setup, threads=getattr(args, "threads", 1), **parts)
+
+
+def named_camera(args: argparse.Namespace) -> str | None:
+    """The preset or the file that the options or the settings name."""
+    return _settings_and_files(args)[1].get("camera")
+
+
+def _settings_and_files(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, str]]:
+    table, files = ({}, {}) if getattr(args, "config", None) is None else _read_config(args.config)
+    return table, files | {key: value for key in FILE_KEYS if (value := getattr(args, key, None)) is not None}
 
 
 def _read_config(path: str) -> tuple[dict[str, Any], dict[str, str]]:

@@ -1,0 +1,1 @@
+"""How stages are bound to their buffers, turned into machine code, and run."""

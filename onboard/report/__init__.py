@@ -1,0 +1,1 @@
+"""The last stage: the frame's results as Python and C callers read them."""
