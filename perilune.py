@@ -12,6 +12,7 @@ COMMANDS = {
     "map": ("sim.commands.map", "build a landmark map from an orthoimage or a catalogue"),
     "campaign": ("sim.commands.campaign", "fly seeded Monte Carlo landings"),
     "profile": ("hil.commands.profile", "time the core on this machine"),
+    "export": ("hil.commands.export", "write the core as a C library, for this processor or a board"),
     "hil init": ("hil.commands.init", "write a rig file to start from"),
     "hil devices": ("hil.commands.devices", "list attached cameras and serial ports"),
     "hil check": ("hil.commands.check", "try each device of a rig and explain failures"),
