@@ -14,6 +14,7 @@ from sim import trials
 from sim.render import Sensor, Sun
 from sim.terrain import BARE, Grid, Raster, Terrain
 from sim.trials import Case, Score, Trial, last_result, score
+from sim.trials.cases import at_rate
 from sim.trials.flights import cached
 
 __all__ = ["CASES", "DATA", "Score", "flight", "last_result", "score"]
@@ -27,14 +28,15 @@ CASES = {**trials.CASES, "stereolunar": STEREOLUNAR}
 _GSD_M = 0.1
 
 
-def flight(case: str, seed: int) -> Trial:
+def flight(case: str, seed: int, rate_hz: float | None = None) -> Trial:
     """For `stereolunar`, any nine seeds in a row fly over its nine images."""
     if case == "stereolunar":
-        return cached(case, STEREOLUNAR, seed, lambda: _over_stereolunar(seed))
-    return trials.flight(case, seed)
+        flown = at_rate(STEREOLUNAR, rate_hz)
+        return cached(case, flown, seed, lambda: _over_stereolunar(flown, seed))
+    return trials.flight(case, seed, rate_hz)
 
 
-def _over_stereolunar(seed: int) -> Trial:
+def _over_stereolunar(case: Case, seed: int) -> Trial:
     folder, random = DATA / "stereolunar", np.random.default_rng(seed)
     rows = list(csv.DictReader((folder / "sun.csv").read_text(encoding="utf-8").splitlines()))
     row = rows[4 * seed % len(rows)]  # Successive seeds get different ground.
@@ -44,7 +46,7 @@ def _over_stereolunar(seed: int) -> Trial:
     terrain = Terrain(BARE, elevation=Raster(heights_m, grid), orthoimage=Raster(image, grid))
     sun = Sun(float(row["sun_azimuth_deg"]), float(row["sun_elevation_deg"]))
     # At any other yaw the frame's corners would leave the image.
-    return trials.fly_over(terrain, sun, STEREOLUNAR, random, yaw_deg=90.0 * random.integers(4))
+    return trials.fly_over(terrain, sun, case, random, yaw_deg=90.0 * random.integers(4))
 
 
 if __name__ == "__main__":

@@ -37,8 +37,8 @@ SPOILERS: dict[str, Callable[[np.ndarray, np.random.Generator], np.ndarray]] = {
 }
 
 
-def score_flight(case: str, seed: int) -> Score:
-    trial = flight(case, seed)
+def score_flight(case: str, seed: int, rate_hz: float | None = None) -> Score:
+    trial = flight(case, seed, rate_hz)
     return score(trial, last_result(trial))
 
 
@@ -142,7 +142,7 @@ def _row(*cells: object) -> str:
 
 def main() -> None:
     parts: dict[str, Callable[[], Iterator[str]]] = {
-        "flights": lambda: flights(args.cases, seeds, score_flight),
+        "flights": lambda: flights(args.cases, seeds, functools.partial(score_flight, rate_hz=args.rate_hz)),
         "plain": lambda: flights([name for name in args.cases if name in PLAIN_CASES], seeds, score_plain_flight),
         "shadows": shadows,
         "one_frame": lambda: one_frame(seeds),
@@ -153,11 +153,14 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--seeds", type=int, default=6, help="how many grounds a row (default: 6)")
     parser.add_argument("--first-seed", type=int, default=1010, help="(default: 1010)")
+    parser.add_argument("--rate-hz", type=float, help="fly `flights` at this frame rate (default: the case's own)")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"no part {', '.join(sorted(unknown))}; there are {', '.join(parts)}")
     if args.seeds < 1 or args.first_seed < 0:
         parser.error("--seeds must be 1 or more, and --first-seed 0 or more")
+    if args.rate_hz is not None and not 1 <= args.rate_hz <= 120:
+        parser.error("--rate-hz must be from 1 to 120")
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     for name in args.parts or parts:
         for line in parts[name]():

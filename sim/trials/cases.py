@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sim.render import Sensor
 from sim.terrain import Landform
@@ -37,6 +37,16 @@ class Case:
     sun_error_deg: float = 0.0  # added to the azimuth that the core is given
     altimeter_scale: float = 1.0
     has_map: bool = False  # With a map, each state has a prior for the position.
+
+
+def at_rate(case: Case, rate_hz: float | None) -> Case:
+    """The same path in the same time, with more frames or fewer. A seed draws the same ground, Sun and course."""
+    if rate_hz is None:
+        return case
+    ratio = rate_hz / case.rate_hz
+    descent, hill = round(case.descent_frames * ratio), round(case.hill_frames * ratio)
+    frames = round((case.frames - 1) * ratio) + 1
+    return replace(case, rate_hz=rate_hz, frames=frames, descent_frames=descent, hill_frames=hill)
 
 
 _RIDGES = Landform(kind="ridges", width_m=18, height_m=1.4)

@@ -17,7 +17,7 @@ from sim.scenario.orbital import orbital_map
 from sim.scenario.settings import MapSettings
 from sim.scenario.states import Pose
 from sim.terrain import Terrain, TerrainSettings
-from sim.trials.cases import CASES, HILL, HILL_DISTANCE_M, Case
+from sim.trials.cases import CASES, HILL, HILL_DISTANCE_M, Case, at_rate
 from sim.trials.trial import Trial, load_trial, save_trial
 from sim.trials.truth import counted_pixels, heights_around, safe_pixels
 
@@ -28,9 +28,9 @@ _LANDFORM_SHIFT_M = 9.0
 _MAP = MapSettings(gsd_m=0.15, size_px=640)
 
 
-def flight(name: str, seed: int) -> Trial:
-    """One flight of `CASES[name]`."""
-    case = CASES[name]
+def flight(name: str, seed: int, rate_hz: float | None = None) -> Trial:
+    """One flight of `CASES[name]`, at its own frame rate or another."""
+    case = at_rate(CASES[name], rate_hz)
     return cached(name, case, seed, lambda: _draw(case, [zlib.crc32((case.draws_of or name).encode()), seed]))
 
 
