@@ -6,14 +6,22 @@ line with the Sun.
 
 import numpy as np
 
-from onboard.common.plane import length
-from onboard.common.pose import place_of
+from onboard.common.lanes import (
+    LANES,
+    gather,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
 from onboard.common.window import grown, load_window
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
 from onboard.hazard.outputs import CRATER, RELIEF, SLOPE
 from onboard.hazard.tunables import CRATER_VISITS
-from onboard.terrain.outputs import TerrainMap, cell_of, is_on_grid, locate
+from onboard.terrain.outputs import TerrainMap, cell_of, cells_at, is_on_grid, locate_object, squared_distances
 
 
 @kernel
@@ -23,13 +31,12 @@ def mark_craters(view: View, craters: np.ndarray, terrain: TerrainMap, risk: np.
 
     Without a scale or the Sun's elevation nothing tells a shallow crater from a deep one, and all are avoided.
     """
-    lens, pose, (top, bottom, left, right) = terrain.lens[0], terrain.pose[0], load_window(terrain.grid[0]["view"])
+    top, bottom, left, right = load_window(terrain.grid[0]["view"])
     budget, sun = CRATER_VISITS * (bottom - top) * (right - left), complex(view["sun_east"], view["sun_north"])
     knows_depth = terrain.grid[0]["is_measured"] or (view["has_scale"] and view["has_sun_elevation"])
     for index in range(len(craters)):
-        pixel = complex(craters[index]["x_px"], craters[index]["y_px"])
-        radius = craters[index]["major_px"] / 2 * length(place_of(lens, pose, pixel + 1) - place_of(lens, pose, pixel))
-        centre = locate(terrain, pixel)
+        centre, cells_per_px = locate_object(terrain, complex(craters[index]["x_px"], craters[index]["y_px"]))
+        radius = craters[index]["major_px"] / 2 * cells_per_px
         if is_on_grid(risk, centre) and 0 < radius < len(risk) and budget > 0:
             budget -= _mark(terrain, centre, radius, sun, knows_depth, risk, failed)
 
@@ -49,17 +56,21 @@ def _mark(
     is_carried = radius > grid["radius"] and not grid["is_measured"]  # Shading recovers the sides of a smaller one.
     reach, (row, column) = radius + (0.5 * grid["radius"] if is_carried else 0.0), cell_of(centre)
     top, bottom, left, right = grown((row, row + 1, column, column + 1), int(reach + 0.5), 0, len(risk))
-    view = load_window(grid["view"])
+    view, side = load_window(grid["view"]), len(risk)
     for row in range(max(top, view[0]), min(bottom, view[1])):
-        for column in range(max(left, view[2]), min(right, view[3])):
-            if knows_depth and not (is_carried or failed[row, column]):
-                continue
-            distance = length(complex(column, row) - centre)
-            near, far = centre + distance * sun, centre - distance * sun
-            if is_carried and distance <= reach and is_on_grid(risk, near) and is_on_grid(risk, far):
+        for column in range(max(left - left % LANES, view[2]), min(right, view[3]), LANES):
+            at, squares = row * side + column, squared_distances(centre, row, column)
+            why = load(failed, at)
+            if is_carried:
+                distance = sqrt(squares)
+                east, north = distance * sun.real, distance * sun.imag
+                near, is_near_mapped = cells_at(side, centre.real + east, centre.imag + north)
+                far, is_far_mapped = cells_at(side, centre.real - east, centre.imag - north)
+                is_wall = (distance <= reach) & is_near_mapped & is_far_mapped
                 # What only one wall has is not the crater's.
-                risk[row, column] = max(risk[row, column], min(risk[cell_of(near)], risk[cell_of(far)]))
-                failed[row, column] |= failed[cell_of(near)] & failed[cell_of(far)] & (SLOPE | RELIEF)
-            if distance <= radius and (failed[row, column] or not knows_depth):
-                failed[row, column] |= CRATER
+                shared = where(is_wall, minimum(gather(risk, 0, near), gather(risk, 0, far)), 0)
+                store(risk, at, maximum(load(risk, at), shared))
+                why |= where(is_wall, gather(failed, 0, near) & gather(failed, 0, far) & (SLOPE | RELIEF), 0)
+            is_named = (squares <= radius * radius) & ((why != 0) | (not knows_depth))
+            store(failed, at, where(is_named, why | CRATER, why))
     return (bottom - top) * (right - left)

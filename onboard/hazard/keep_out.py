@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from onboard.common.distance import FAR, PER_CELL, spread_distances
 from onboard.common.space import load3
 from onboard.compiled import inlined
+from onboard.hazard.outputs import Forbidden
 from onboard.memory import Memory
 
 LARGEST_SIDE = 4096
@@ -31,13 +31,6 @@ class KeepOut:
             raise ValueError(f"keep-out cells must be 2-D, with sides from 1 to {LARGEST_SIDE}, not {shape}")
         if not (math.isfinite(self.west_m) and math.isfinite(self.north_m) and 0 < self.cell_m < math.inf):
             raise ValueError("a keep-out raster needs finite edges and a positive cell_m")
-
-
-class Forbidden(NamedTuple):
-    """For kernels."""
-
-    distances: np.ndarray  # of each cell from forbidden ground; empty if there is none
-    placement: np.ndarray  # west_m, north_m and cell_m
 
 
 def build_forbidden(keep_out: KeepOut | None, memory: Memory) -> Forbidden:

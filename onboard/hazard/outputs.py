@@ -1,12 +1,15 @@
 """What the hazard stage reports."""
 
 import enum
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from onboard.compiled import inlined
 from onboard.image import outputs as faults
+from onboard.terrain.outputs import Grid
 
 
 class Hazard(enum.IntFlag):
@@ -66,6 +69,19 @@ class HazardMap(NamedTuple):
     standing: np.ndarray
     pixel_reasons: np.ndarray
     landable: np.ndarray
+
+
+class Forbidden(NamedTuple):
+    """The survey's `KeepOut`, for kernels."""
+
+    distances: np.ndarray  # of each cell from forbidden ground; empty if there is none
+    placement: np.ndarray  # west_m, north_m and cell_m
+
+
+@inlined
+def is_keep_out_unplaced(forbidden: Forbidden, grid: Grid) -> bool:
+    is_known = math.isfinite(grid["position_m"].real) and grid["position_sigma_m"] < math.inf
+    return forbidden.distances.size > 0 and not is_known
 
 
 @dataclass(frozen=True, slots=True)

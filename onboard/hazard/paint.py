@@ -2,62 +2,65 @@
 
 import numpy as np
 
-from onboard.common.plane import dot
+from onboard.common.lanes import (
+    LANES,
+    Lanes,
+    gather,
+    load_words,
+    steps,
+    store_words,
+    where,
+)
+from onboard.common.plane import dot, times
 from onboard.common.pose import below, plane_up
-from onboard.common.window import fill
-from onboard.compiled import f32, i32, inlined, kernel, u8, u32, u64
+from onboard.compiled import inlined, kernel
 from onboard.hazard.outputs import MASKED, UNKNOWN, HazardMap
-from onboard.image import Hardware
-from onboard.image.frame import CELL_PX
+from onboard.image import CELL_PX, Hardware
 from onboard.image.outputs import TILE_PX
-from onboard.terrain.outputs import TerrainMap
+from onboard.terrain.outputs import TerrainMap, cells_at
 
 BLOCK_PX = 4  # pixels a side that share one cell's reasons; a row of them is one word
-_BLOCKS = TILE_PX // BLOCK_PX
 _SPREAD = 0x01010101
+assert TILE_PX == LANES * BLOCK_PX  # A row of a tile's blocks fills the lanes.
 
 
 @kernel
-def paint(terrain: TerrainMap, hardware: Hardware, blocks: np.ndarray, spread: np.ndarray, out: HazardMap) -> None:
-    """Give each block of pixels its cell's reasons. `blocks` is room for a row of words, and `spread` is its bytes."""
-    (height, width), corners = out.landable.shape, terrain.corners
-    for top in range(0, height, BLOCK_PX):
+def paint(terrain: TerrainMap, hardware: Hardware, line: np.ndarray, out: HazardMap, half: int) -> None:
+    """Give each block of pixels its cell's reasons, in the upper (0) or lower (1) half of the frame.
+
+    `line` is room for two rows of whole tiles.
+    """
+    (height, width), corners, pitch = out.landable.shape, terrain.corners, line.shape[1]
+    middle = height // (2 * BLOCK_PX) * BLOCK_PX
+    for top in range(middle if half else 0, height if half else middle, BLOCK_PX):
         band, down = top // TILE_PX, (top % TILE_PX + BLOCK_PX / 2) / TILE_PX
-        end = corners[band, 0] * (1 - down) + corners[band + 1, 0] * down
+        end = times(corners[band, 0], 1 - down) + times(corners[band + 1, 0], down)
         for tile in range(corners.shape[1] - 1):
-            start, end = end, corners[band, tile + 1] * (1 - down) + corners[band + 1, tile + 1] * down
-            words = blocks[tile * _BLOCKS : (tile + 1) * _BLOCKS]
-            is_sky = not abs(start.real) + abs(start.imag) + abs(end.real) + abs(end.imag) < 1e6
-            if is_sky or not terrain.grid[0]["is_placed"]:
-                fill(words, u32(UNKNOWN * _SPREAD))
-            else:
-                _look_up(terrain, out.reasons, start, end, words)
+            start, end = end, times(corners[band, tile + 1], 1 - down) + times(corners[band + 1, tile + 1], down)
+            why = _look_up(terrain, out.reasons, start, end)
+            store_words(line, tile * TILE_PX, why * _SPREAD)
+            store_words(line, pitch + tile * TILE_PX, where(why == 0, -1, 0))
         has_hardware = False
         for cell in hardware.cells[top // CELL_PX]:
             has_hardware |= cell != 0
         for y in range(top, min(top + BLOCK_PX, height)):
-            why, clear = out.pixel_reasons[y], out.landable[y]
-            for x in range(width):
-                why[x] = spread[x]
-            for x in range(width if has_hardware else 0):
-                why[x] |= u8(hardware.pixels[y, x] * MASKED)
-            for x in range(width):
-                clear[x] = u8(255) if why[x] == 0 else u8(0)
+            for left in range(0, width, TILE_PX):
+                x = min(left, width - TILE_PX)
+                why, clear = load_words(line, x), load_words(line, pitch + x)
+                if has_hardware:
+                    masked = load_words(hardware.pixels, y * width + x)  # 1 or 0 in each byte
+                    why, clear = why | masked * MASKED, clear & (-1 - masked * 255)
+                store_words(out.pixel_reasons, y * width + x, why)
+                store_words(out.landable, y * width + x, clear)
 
 
 @inlined
-def _look_up(terrain: TerrainMap, reasons: np.ndarray, start: complex, end: complex, words: np.ndarray) -> None:
-    """`start` and `end` are on the plane. Ground that stands above it is met sooner, nearer the camera."""
-    pose, side, stride = terrain.pose[0], u32(len(reasons)), (end - start) * (1 / _BLOCKS)
-    first, to_camera = start + stride * 0.5, (below(pose) - (start + end) * 0.5) * (1 / pose["height"])
-    x, y, dx, dy = f32(first.real + 1.5), f32(first.imag + 1.5), f32(stride.real), f32(stride.imag)
-    plane, gradient = f32(plane_up(pose, first)), f32(dot(pose["gradient"], stride))
-    for block in range(_BLOCKS):
-        found, row, column = u8(UNKNOWN), u32(i32(y) - 1), u32(i32(x) - 1)  # Less 1, since `int` rounds towards 0.
-        if row < side and column < side:
-            above = min(max(terrain.surface[u64(row), u64(column)] - plane, f32(-1e4)), f32(1e4))
-            row, column = u32(i32(y + above * f32(to_camera.imag)) - 1), u32(i32(x + above * f32(to_camera.real)) - 1)
-            if row < side and column < side:
-                found = reasons[u64(row), u64(column)]
-        words[block] = u32(found) * u32(_SPREAD)
-        x, y, plane = x + dx, y + dy, plane + gradient
+def _look_up(terrain: TerrainMap, reasons: np.ndarray, start: complex, end: complex) -> Lanes:
+    """`start` and `end` are on the plane, or NaN. Ground that stands above it is met sooner, nearer the camera."""
+    pose, side, stride = terrain.pose[0], len(reasons), times(end - start, 1 / LANES)
+    first, to_camera = start + times(stride, 0.5), times(below(pose) - times(start + end, 0.5), 1 / pose["height"])
+    x, y = steps() * stride.real + first.real, steps() * stride.imag + first.imag
+    cells, is_mapped = cells_at(side, x, y)
+    above = gather(terrain.surface, 0, cells) - (steps() * dot(pose["gradient"], stride) + plane_up(pose, first))
+    cells, is_still_mapped = cells_at(side, x + above * to_camera.real, y + above * to_camera.imag)
+    return where(is_mapped & is_still_mapped & terrain.grid[0]["is_placed"], gather(reasons, 0, cells), UNKNOWN)

@@ -8,25 +8,103 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.common.lander import LanderRecord
-from onboard.common.window import Window, fill, grown, load_window
-from onboard.compiled import f32, inlined, kernel, u8
-from onboard.hazard import tunables
+from onboard.common.lanes import (
+    LANES,
+    Lanes,
+    bits,
+    floats,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
+from onboard.common.window import Window, grown, load_window
+from onboard.compiled import inlined, kernel, u64
 from onboard.hazard.margins import MarginsRecord
-from onboard.hazard.outputs import AT_LIMIT, RELIEF, SLOPE
+from onboard.hazard.risk import rate, rates_for
 from onboard.hazard.tunables import HEADINGS
 from onboard.image.outputs import Evidence
-from onboard.terrain.outputs import HIDDEN, Grid, TerrainMap, foot_of_bump
-from onboard.terrain.tunables import MEASURED_SIGMA
+from onboard.memory import Memory
+from onboard.terrain.outputs import HIDDEN, MEASURED_SIGMA, TerrainMap, half_of
 
-# Rows of the work array. Each heading's plane has a rise per row, a rise per column and a height at the centre.
-_PER_ROW, _PER_COLUMN, _CENTRE, _TILT, _FLOOR, _TALLEST, _SIGMA, _PLANES = range(8)
-WORK_ROWS = _PLANES + 3 * HEADINGS
+# Where two pads stand at a heading, as offsets in a layer; the other two are opposite. Their differences in height
+# times the cosine and the sine give the plane's rises.
+STANCE = np.dtype([("fore", "i8"), ("port", "i8"), ("cosine", "f4"), ("sine", "f4")])
+_SIGMA_PADS = 8
+_OUTER_RING = 0.25  # so that a radius just short of a whole number does not lose its outer ring of cells
+_FOOT_CELLS = 2  # from a bump to the ground that it stands on
 
 
 class Touchdown(NamedTuple):
     upper: np.ndarray  # the height that a cell may reach
-    work: np.ndarray
+    stances: np.ndarray  # one STANCE a heading
+    sigma_pads: np.ndarray  # offsets, likewise
+    widths: np.ndarray  # how many cells the footprint reaches to each side, in each row from its middle one
+    work: np.ndarray  # for each half and heading: a plane's rise per row, rise per column and height at the centre
     failed: np.ndarray  # SLOPE and RELIEF where a limit is passed even without its margin
+
+
+def build_touchdown(side: int, memory: Memory) -> Touchdown:
+    return Touchdown(
+        memory.take("hazard.upper", (side, side), np.float32),
+        memory.take("hazard.stances", HEADINGS, STANCE),
+        memory.take("hazard.sigma_pads", _SIGMA_PADS // 2, np.int64),
+        memory.take("hazard.widths", side // 2, np.int64),
+        memory.take("hazard.work", (2, HEADINGS, 3, LANES), np.float32),
+        memory.take("hazard.failed", (side, side), np.uint8),
+    )
+
+
+@inlined
+def _tried_window(terrain: TerrainMap) -> Window:
+    """Wherever the footprint covers a cell that has changed, and lies on the grid."""
+    grid, side = terrain.grid[0], len(terrain.ground)
+    reach = int(grid["radius"] + 0.5)
+    window = grown(load_window(grid["changed"]), reach, reach, side - reach)
+    return window if side - 2 * reach >= LANES else (0, 0, 0, 0)
+
+
+@kernel
+def prepare_lander(own: Touchdown, margins: MarginsRecord, terrain: TerrainMap) -> None:
+    """Lay out the pads and the footprint, and find how high each cell may reach."""
+    side, radius = len(terrain.ground), terrain.grid[0]["radius"]
+    for heading in range(HEADINGS):
+        angle, stance = heading * math.pi / 2 / HEADINGS, own.stances[heading]
+        up, right = int(radius * math.cos(angle) + 0.5), int(radius * math.sin(angle) + 0.5)
+        stance["fore"], stance["port"] = up * side + right, up - right * side
+        stance["cosine"], stance["sine"] = up / (2 * (up**2 + right**2)), right / (2 * (up**2 + right**2))
+    for pad in range(len(own.sigma_pads)):
+        angle = pad * math.tau / _SIGMA_PADS
+        own.sigma_pads[pad] = round(radius * math.cos(angle)) * side + round(radius * math.sin(angle))
+    reach = radius + _OUTER_RING
+    for up in range(min(int(reach) + 1, len(own.widths))):
+        own.widths[up] = int(math.sqrt(reach * reach - up * up))
+    _compose(own.upper, margins, terrain, grown(_tried_window(terrain), int(radius + 0.5) + LANES, 0, side))
+
+
+@kernel
+def _compose(upper: np.ndarray, margins: MarginsRecord, terrain: TerrainMap, window: Window) -> None:
+    """A cell's own relief holds some of its bump, but how much is not known. So a bump stands on the ground around."""
+    (top, bottom, left, right), relief, side = window, terrain.relief, len(upper)
+    bump_share, sigmas = margins["bump_share"], margins["sigmas"]
+    for row in range(top, bottom):
+        for at in range(row * side + left - left % LANES, row * side + right, LANES):
+            height, bump = load(relief, at), load(terrain.bump, at)
+            raised = height + sigmas * sqrt(_variances(terrain, at))
+            if _FOOT_CELLS <= row < side - _FOOT_CELLS:  # The outermost rows are never cleared.
+                foot = load(relief, at - _FOOT_CELLS) + load(relief, at + _FOOT_CELLS)
+                foot = (foot + load(relief, at - _FOOT_CELLS * side) + load(relief, at + _FOOT_CELLS * side)) * 0.25
+                raised += where(bump > 0, maximum(foot + bump_share * bump - height, 0), 0)
+            store(upper, at, raised)
+
+
+@inlined
+def _variances(terrain: TerrainMap, at: int) -> Lanes:
+    """Cells with more are unknown for that reason alone."""
+    return minimum(load(terrain.variance, at), MEASURED_SIGMA**2)
 
 
 @kernel
@@ -37,171 +115,95 @@ def try_lander(
     evidence: Evidence,
     terrain: TerrainMap,
     risk: np.ndarray,
+    half: int,
 ) -> None:
-    """Set `risk` and `failed` wherever the footprint covers a cell that has changed."""
-    grid, side = terrain.grid[0], len(risk)
-    reach, changed = int(grid["radius"] + 0.5), load_window(grid["changed"])
-    _compose(own, margins, terrain, grown(changed, 2 * reach, 0, side))
-    top, bottom, left, right = grown(changed, reach, reach, side - reach)
-    on_tilt, on_obstacle = _frame_margins(lander, margins, evidence, grid)
+    """Set `risk` and `failed` in half of the rows, once the lander is prepared."""
+    grid, side, work = terrain.grid[0], len(risk), own.work[half]
+    (top, bottom, left, right), radius = half_of(_tried_window(terrain), half), grid["radius"]
+    rates = rates_for(lander, margins, evidence, grid)
     for row in range(top, bottom):
-        ground, first, last = terrain.ground[row], left, right
-        while first < last and ground[first] & HIDDEN:
-            first += 1
-        while first < last and ground[last - 1] & HIDDEN:
-            last -= 1
-        count = last - first
-        _fit_planes(terrain.relief, grid["radius"], row, first, count, own.work)
-        _compare_planes(grid["radius"], count, own.work)
-        _find_tallest(own.upper, grid["radius"], row, first, count, own.work)
-        _find_sigma(terrain, row, first, count, own.work[_SIGMA])
-        _rate(lander, margins, grid, on_tilt, on_obstacle, own.work, risk[row][first:last], own.failed[row][first:last])
+        first, end = _seen_columns(terrain.ground, row, left, right)
+        for column in range(first, end, LANES):
+            at = row * side + min(column, right - LANES)
+            planes = _fit_planes(terrain.relief, own.stances, radius, at, work)
+            tallest = _find_tallest(own.upper, own.widths, radius, at, planes.per_row, planes.per_column)
+            sigma = _find_sigma(terrain, own.sigma_pads, at)
+            worst, failed = rate(rates, planes.tilt, planes.centre, planes.floor, tallest, sigma)
+            store(risk, at, worst)
+            store(own.failed, at, failed)
 
 
 @inlined
-def _sigma(variance: float) -> float:
-    """Cells with more are unknown for that reason alone."""
-    return np.sqrt(min(variance, f32(MEASURED_SIGMA**2)))
+def _seen_columns(ground: np.ndarray, row: int, left: int, right: int) -> tuple[int, int]:
+    """From the first that is not HIDDEN to the last."""
+    first, end = right, right
+    for column in range(left, right, LANES):
+        start = min(column, right - LANES)
+        seen = bits(load(ground, row * len(ground) + start) & HIDDEN == 0)
+        if seen:
+            first, end = min(first, start + lowest_bit(seen)), start + LANES
+    return first, end
 
 
-@kernel
-def _compose(own: Touchdown, margins: MarginsRecord, terrain: TerrainMap, window: Window) -> None:
-    top, bottom, left, right = window
-    bump_share, sigmas = f32(margins["bump_share"]), f32(margins["sigmas"])
-    for row in range(top, bottom):
-        relief, bump, variance = terrain.relief[row][left:right], terrain.bump[row][left:], terrain.variance[row][left:]
-        upper = own.upper[row][left:]
-        for cell in range(len(relief)):
-            upper[cell] = relief[cell] + sigmas * _sigma(variance[cell])
-        for cell in range(len(relief)):
-            if bump[cell] > 0:
-                top_of_it = foot_of_bump(terrain.relief, row, left + cell) + bump_share * bump[cell]
-                upper[cell] += max(top_of_it - relief[cell], f32(0))
+class _Planes(NamedTuple):
+    """The planes through the pads at all headings."""
+
+    per_row: Lanes  # their mean rises,
+    per_column: Lanes
+    centre: Lanes  # and height
+    tilt: Lanes  # of the steepest
+    floor: Lanes  # the height of a plane of the mean slope that stands for the lowest
 
 
 @inlined
-def _frame_margins(lander: LanderRecord, margins: MarginsRecord, evidence: Evidence, grid: Grid) -> tuple[float, float]:
-    """The parts of the margins on the tilt and on the obstacle that are the same for every cell."""
-    light = min(evidence["tan_elevation"], 2.0)
-    both = margins["per_poor_light"] * (max(light - 1, 0.0) + max(tunables.LOW_SUN / light - 1, 0.0) / 3)
-    both += margins["per_obliquity"] * min(evidence["obliquity"], tunables.STEEPEST_OBLIQUITY)
-    faintness = max(tunables.USUAL_SLOPE * (1 + light) - grid["mean_slope"], 0.0)
-    whole_map = tunables.TILT_SIGMAS * grid["tilt_sigma"] / lander["slope_limit"] if grid["is_measured"] else 0.0
-    on_tilt = margins["tilt"] + margins["tilt_per_light"] * light + whole_map
-    on_obstacle = margins["obstacle"] + margins["obstacle_per_light"] * light
-    on_obstacle += margins["obstacle_per_gain"] * max(grid["shading_gain"] - 1, 0.0)
-    return f32(on_tilt + both), f32(on_obstacle + margins["obstacle_per_faintness"] * faintness + both)
-
-
-@kernel
-def _fit_planes(height: np.ndarray, radius: float, row: int, first: int, count: int, work: np.ndarray) -> None:
+def _fit_planes(height: np.ndarray, stances: np.ndarray, radius: float, at: int, work: np.ndarray) -> _Planes:
+    """Trying every cell against every plane costs several times as much, and was no more often right."""
+    per_row = per_column = centre = steepest = floats(0)
     for heading in range(HEADINGS):
-        angle, at = heading * math.pi / 2 / HEADINGS, _PLANES + 3 * heading
-        up, right = int(radius * math.cos(angle) + 0.5), int(radius * math.sin(angle) + 0.5)
-        fore, aft = height[row + up][first + right :], height[row - up][first - right :]
-        port, starboard = height[row - right][first + up :], height[row + right][first - up :]
-        cosine, sine = f32(up / (2 * (up**2 + right**2))), f32(right / (2 * (up**2 + right**2)))
-        per_row, per_column, centre = work[at], work[at + 1], work[at + 2]
-        # One loop for all of these would have too many arrays that might overlap to be vectorised.
-        for cell in range(count):
-            per_row[cell] = (fore[cell] - aft[cell]) * cosine - (port[cell] - starboard[cell]) * sine
-        for cell in range(count):
-            per_column[cell] = (fore[cell] - aft[cell]) * sine + (port[cell] - starboard[cell]) * cosine
-        for cell in range(count):
-            centre[cell] = f32(0.25) * (fore[cell] + aft[cell] + port[cell] + starboard[cell])
+        stance, slot = stances[heading], 3 * LANES * heading
+        fore, aft = load(height, at + stance["fore"]), load(height, at - stance["fore"])
+        port, starboard = load(height, at + stance["port"]), load(height, at - stance["port"])
+        u = (fore - aft) * stance["cosine"] - (port - starboard) * stance["sine"]
+        v = (fore - aft) * stance["sine"] + (port - starboard) * stance["cosine"]
+        middle = 0.25 * (fore + aft + port + starboard)
+        store(work, slot, u)
+        store(work, slot + LANES, v)
+        store(work, slot + 2 * LANES, middle)
+        per_row, per_column, centre = per_row + u, per_column + v, centre + middle
+        steepest = maximum(steepest, u * u + v * v)
+    per_row, per_column, floor = per_row * (1 / HEADINGS), per_column * (1 / HEADINGS), floats(math.inf)
+    for slot in range(0, 3 * LANES * HEADINGS, 3 * LANES):
+        u, v = load(work, slot) - per_row, load(work, slot + LANES) - per_column
+        floor = minimum(floor, load(work, slot + 2 * LANES) - radius / 2 * sqrt(u * u + v * v))
+    return _Planes(per_row, per_column, centre * (1 / HEADINGS), sqrt(steepest), floor)
 
 
-@kernel
-def _compare_planes(radius: float, count: int, work: np.ndarray) -> None:
-    """The planes' mean, the square of the steepest, and the height of a plane of the mean slope that stands
-    for the lowest. Trying every cell against every plane costs several times as much, and was no more often right.
-    """
-    for part in range(3):
-        mean = work[_PER_ROW + part][:count]
-        fill(mean, f32(0))
-        for at in range(_PLANES + part, WORK_ROWS, 3):
-            one = work[at]
-            for cell in range(count):
-                mean[cell] += f32(1 / HEADINGS) * one[cell]
-    mean_per_row, mean_per_column, tilt, floor = work[_PER_ROW], work[_PER_COLUMN], work[_TILT], work[_FLOOR]
-    lever = f32(radius / 2)
-    fill(tilt[:count], f32(0))
-    fill(floor[:count], f32(math.inf))
-    for at in range(_PLANES, WORK_ROWS, 3):
-        per_row, per_column, centre = work[at], work[at + 1], work[at + 2]
-        for cell in range(count):
-            tilt[cell] = max(tilt[cell], per_row[cell] * per_row[cell] + per_column[cell] * per_column[cell])
-        for cell in range(count):
-            u, v = per_row[cell] - mean_per_row[cell], per_column[cell] - mean_per_column[cell]
-            floor[cell] = min(floor[cell], centre[cell] - lever * np.sqrt(u * u + v * v))
-
-
-@kernel
-def _find_tallest(heights: np.ndarray, radius: float, row: int, first: int, count: int, work: np.ndarray) -> None:
+@inlined
+def _find_tallest(
+    heights: np.ndarray, widths: np.ndarray, radius: float, at: int, per_row: Lanes, per_column: Lanes
+) -> Lanes:
     """The greatest height under the footprint, once the mean slope is taken off."""
-    per_row, per_column, tallest = work[_PER_ROW], work[_PER_COLUMN], work[_TALLEST]
-    fill(tallest[:count], f32(-math.inf))
-    reach = radius + 0.25  # so that a radius just short of a whole number does not lose its outer ring
-    for up in range(int(reach) + 1):
-        north, south = heights[row + up], heights[row - up]
-        for right in range(int(math.sqrt(reach * reach - up * up)) + 1):
-            # Four cells at a time, mirrored about the centre.
-            a, b, c, d = north[first + right :], north[first - right :], south[first + right :], south[first - right :]
-            for cell in range(count):
-                rise, lean = per_row[cell] * f32(up), per_column[cell] * f32(right)
-                northern, southern = max(a[cell] - lean, b[cell] + lean), max(c[cell] - lean, d[cell] + lean)
-                tallest[cell] = max(tallest[cell], max(northern - rise, southern + rise))
+    tallest, rise = floats(-math.inf), floats(0)
+    for up in range(int(radius + _OUTER_RING) + 1):
+        north, south = at + up * len(heights), at - up * len(heights)
+        northern, southern, lean = load(heights, north), load(heights, south), per_column
+        for right in range(1, widths[u64(up)] + 1):  # Four cells at a time, mirrored about the centre.
+            northern = maximum(northern, _higher(heights, north, right, lean))
+            southern = maximum(southern, _higher(heights, south, right, lean))
+            lean += per_column
+        tallest, rise = maximum(tallest, maximum(northern - rise, southern + rise)), rise + per_row
+    return tallest
 
 
 @inlined
-def _find_sigma(terrain: TerrainMap, row: int, first: int, count: int, sigma: np.ndarray) -> None:
-    """The root mean square at eight pads."""
-    variance, radius = terrain.variance, terrain.grid[0]["radius"]
-    fill(sigma[:count], f32(0))
-    for heading in range(4):
-        up, right = round(radius * math.cos(heading * math.pi / 4)), round(radius * math.sin(heading * math.pi / 4))
-        fore, aft = variance[row + up][first + right :], variance[row - up][first - right :]
-        for cell in range(count):
-            sigma[cell] += min(fore[cell], f32(MEASURED_SIGMA**2)) + min(aft[cell], f32(MEASURED_SIGMA**2))
-    for cell in range(count):
-        sigma[cell] = np.sqrt(sigma[cell] * f32(1 / 8))
+def _higher(heights: np.ndarray, at: int, right: int, lean: Lanes) -> Lanes:
+    return maximum(load(heights, at + right) - lean, load(heights, at - right) + lean)
 
 
 @inlined
-def _rate(
-    lander: LanderRecord,
-    margins: MarginsRecord,
-    grid: Grid,
-    on_tilt: float,
-    on_obstacle: float,
-    work: np.ndarray,
-    risk: np.ndarray,
-    failed: np.ndarray,
-) -> None:
-    per_tilt, per_height, count = f32(1 / lander["slope_limit"]), f32(1 / grid["obstacle"]), len(risk)
-    tilts, floor, centre, tallest, sigmas = work[_TILT], work[_FLOOR], work[_CENTRE], work[_TALLEST], work[_SIGMA]
-    with_tilt, with_obstacle = work[_PER_ROW], work[_PER_COLUMN]  # each share with its margin
-    for cell in range(count):
-        tilts[cell], tallest[cell] = np.sqrt(tilts[cell]) * per_tilt, (tallest[cell] - floor[cell]) * per_height
-    per_sigma, per_obstacle = f32(margins["tilt_per_sigma"]) * per_height, f32(margins["tilt_per_obstacle"])
-    per_depth = f32(margins["tilt_per_hollow"] / grid["radius"]) * per_tilt
-    for cell in range(count):
-        margin = max(on_tilt - per_depth * centre[cell], f32(0.5) * on_tilt)
-        with_tilt[cell] = tilts[cell] + margin + per_sigma * sigmas[cell] + per_obstacle * tallest[cell]
-    per_sigma, per_rocking = (
-        f32(margins["obstacle_per_sigma"]) * per_height,
-        f32(margins["obstacle_per_rocking"]) * per_height,
-    )
-    unshaded = min(max(2 - grid["shading_gain"] / tunables.BLIND_GAIN, 0.0), 1.0)  # Else shading shows the hollow.
-    per_share, per_blur = f32(margins["obstacle_per_tilt"]), f32(margins["obstacle_per_blur"] * unshaded) * per_height
-    for cell in range(count):
-        margin = on_obstacle + per_sigma * sigmas[cell] + per_rocking * (centre[cell] - floor[cell])
-        margin += per_blur * max(sigmas[cell] - f32(tunables.SHARP_SIGMA), f32(0))
-        with_obstacle[cell] = tallest[cell] + margin + per_share * tilts[cell]
-    for cell in range(count):
-        worst = max(with_tilt[cell], with_obstacle[cell]) * f32(AT_LIMIT) + f32(0.99)
-        risk[cell] = u8(max(worst, f32(0)) if worst < f32(255) else f32(255))
-    raised = f32(margins["sigmas"]) * per_height
-    for cell in range(count):
-        is_tall = tallest[cell] - raised * sigmas[cell] > f32(1)
-        failed[cell] = u8(SLOPE if tilts[cell] > f32(1) else 0) | u8(RELIEF if is_tall else 0)
+def _find_sigma(terrain: TerrainMap, pads: np.ndarray, at: int) -> Lanes:
+    """The root mean square at the pads."""
+    variances = floats(0)
+    for pad in range(_SIGMA_PADS // 2):
+        variances += _variances(terrain, at + pads[pad]) + _variances(terrain, at - pads[pad])
+    return sqrt(variances * (1 / _SIGMA_PADS))

@@ -9,19 +9,24 @@ from onboard.common.morphology import dilate_flags
 from onboard.common.plane import length
 from onboard.common.pose import below
 from onboard.common.window import flat, load_window
-from onboard.compiled import inlined, kernel, u8
-from onboard.hazard.keep_out import Forbidden, is_near
-from onboard.hazard.outputs import AT_LIMIT, CLEARED, KEEP_OUT, POSSIBLE, RELIEF, SLOPE, UNKNOWN, HazardMap
+from onboard.compiled import kernel, u8
+from onboard.hazard.keep_out import is_near
+from onboard.hazard.outputs import (
+    AT_LIMIT,
+    CLEARED,
+    KEEP_OUT,
+    POSSIBLE,
+    RELIEF,
+    SLOPE,
+    UNKNOWN,
+    Forbidden,
+    HazardMap,
+    is_keep_out_unplaced,
+)
 from onboard.hazard.tunables import POSITION_SIGMAS, STEEPEST_HILLSIDE
-from onboard.terrain.outputs import DOUBTFUL, HIDDEN, OUT_OF_VIEW, ROCK, SHADOW, UNMEASURED, UNSEEN, Grid, TerrainMap
+from onboard.terrain.outputs import DOUBTFUL, HIDDEN, OUT_OF_VIEW, ROCK, SHADOW, UNMEASURED, UNSEEN, TerrainMap
 
 _BEYOND = HIDDEN | UNMEASURED | OUT_OF_VIEW
-
-
-@inlined
-def is_keep_out_unplaced(forbidden: Forbidden, grid: Grid) -> bool:
-    is_known = math.isfinite(grid["position_m"].real) and grid["position_sigma_m"] < math.inf
-    return forbidden.distances.size > 0 and not is_known
 
 
 @kernel

@@ -12,25 +12,41 @@ import numpy as np
 from onboard.common.abundance import unseen_rock_chance
 from onboard.common.distance import FAR, PER_CELL, spread_distances
 from onboard.common.lander import LanderRecord
+from onboard.common.lanes import (
+    LANES,
+    Lanes,
+    bits,
+    floats,
+    largest,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    steps,
+    store,
+    where,
+)
 from onboard.common.plane import length, squared
 from onboard.common.pose import below
 from onboard.common.window import load_window
-from onboard.compiled import inlined, kernel, u8, u16
+from onboard.compiled import inlined, kernel, u64
 from onboard.hazard.outputs import AT_LIMIT, CLEARED, POSSIBLE, HazardMap
 from onboard.image.outputs import TILE_PX, Inspection, tile_at
 from onboard.site import tunables
 from onboard.site.outputs import Candidate
 from onboard.site.tunables import REGIONS
-from onboard.terrain.outputs import OUT_OF_VIEW, Grid, TerrainMap
+from onboard.terrain.outputs import OUT_OF_VIEW, Grid, TerrainMap, squared_distances
 
 # What this frame's places are judged by. Lengths are in cells.
 AIM = np.dtype([("place", "c16"), ("pull", "f8"), ("ample_clearance", "f8"), ("reach", "f8")])
 Aim = NewType("Aim", np.void)
 REGION = np.dtype([("merit", "f8"), ("place", "c16")])
+_MERIT, _ROW = range(2)
 
 
 class Shortlist(NamedTuple):
     clearance: np.ndarray  # flat, for the rows and columns of the view's window
+    columns: np.ndarray  # each column's best merit in a row of regions, and its row
     regions: np.ndarray
     found: np.ndarray
 
@@ -48,15 +64,15 @@ def find_places(own: Shortlist, aim: Aim, terrain: TerrainMap, hazards: HazardMa
 
 @kernel
 def _measure_clearance(grid: Grid, hazards: HazardMap, least: int, clearance: np.ndarray) -> bool:
-    (top, bottom, left, right), best = load_window(grid["view"]), u8(0)
+    (top, bottom, left, right), side, found = load_window(grid["view"]), len(hazards.standing), 0
     for row in range(top, bottom):
-        standing, line = hazards.standing[row][left:right], clearance[(row - top) * (right - left) :]
-        for cell in range(len(standing)):
-            line[cell] = u16(FAR) if standing[cell] >= u8(least) else u16(0)
-            best = max(best, standing[cell])
-    if best >= least:
+        for cell in range(0, right - left, LANES):
+            is_open = load(hazards.standing, row * side + left + cell) >= least
+            store(clearance, (row - top) * (right - left) + cell, where(is_open, FAR, 0))
+            found |= bits(is_open)
+    if found:
         spread_distances(clearance, bottom - top, right - left)
-    return best >= least
+    return found != 0
 
 
 @inlined
@@ -70,36 +86,54 @@ def clearance_at(clearance: np.ndarray, grid: Grid, row: int, column: int) -> fl
 
 
 @inlined
-def merit_of(aim: Aim, grid: Grid, clearance: float, risk: int, from_aim: float) -> float:
+def merits_of(aim: Aim, grid: Grid, clearance: Lanes, risk: Lanes, from_aim: Lanes) -> Lanes:
     per_cell = 0.5 / grid["radius"]
-    room = min(clearance * per_cell, aim["ample_clearance"])
-    cost = (risk + 4 * max(risk - tunables.COMFORTABLE_RISK, 0)) * (tunables.RISK_COST / AT_LIMIT)
-    return room + 2 * min(room, tunables.CRAMPED) - cost - aim["pull"] * per_cell * from_aim
+    room = minimum(clearance * per_cell, aim["ample_clearance"])
+    cost = (risk + 4 * maximum(risk - tunables.COMFORTABLE_RISK, 0)) * (tunables.RISK_COST / AT_LIMIT)
+    return room + 2 * minimum(room, tunables.CRAMPED) - cost - aim["pull"] * per_cell * from_aim
+
+
+@inlined
+def merit_of(aim: Aim, grid: Grid, clearance: float, risk: int, from_aim: float) -> float:
+    return largest(merits_of(aim, grid, floats(clearance), floats(risk), floats(from_aim)))
 
 
 @kernel
 def _search(own: Shortlist, aim: Aim, terrain: TerrainMap, hazards: HazardMap) -> bool:
     """Set each region's best merit and its place. Return whether any lies within reach."""
-    grid, camera, is_any = terrain.grid[0], below(terrain.pose[0]), False
-    top, bottom, left, right = load_window(grid["view"])
-    for region in own.regions:
-        region["merit"] = -math.inf
-    width = (right - left) // REGIONS
-    for row in range(top, bottom):
-        line, ground, risk = own.clearance[(row - top) * (right - left) :], terrain.ground[row], hazards.risk[row]
+    top, bottom, left, right = load_window(terrain.grid[0]["view"])
+    height, width, is_any = (bottom - top) // REGIONS, (right - left) // REGIONS, False
+    for band in range(REGIONS):
+        _search_columns(own, aim, terrain, hazards, top + band * height, height)
         for part in range(REGIONS):
-            region = own.regions[(row - top) * REGIONS // (bottom - top) * REGIONS + part]
-            for cell in range(part * width, (part + 1) * width):
-                column = left + cell
-                if line[cell] == 0 or ground[column] & OUT_OF_VIEW:
-                    continue
-                if merit_of(aim, grid, line[cell] * (1 / PER_CELL), risk[column], 0.0) <= region["merit"]:
-                    continue
-                place, clearance = complex(column, row), clearance_at(own.clearance, grid, row, column)
-                merit = merit_of(aim, grid, clearance, risk[column], length(place - aim["place"]))
-                if merit > region["merit"] and length(place - camera) <= aim["reach"]:
-                    region["merit"], region["place"], is_any = merit, place, True
+            best = part * width
+            for cell in range(best + 1, best + width):
+                best = cell if own.columns[_MERIT, u64(cell)] > own.columns[_MERIT, u64(best)] else best
+            region = own.regions[band * REGIONS + part]
+            region["merit"], region["place"] = own.columns[_MERIT, best], complex(left + best, own.columns[_ROW, best])
+            is_any |= region["merit"] > -math.inf
     return is_any
+
+
+@inlined
+def _search_columns(own: Shortlist, aim: Aim, terrain: TerrainMap, hazards: HazardMap, first: int, rows: int) -> None:
+    grid, camera, side = terrain.grid[0], below(terrain.pose[0]), len(terrain.ground)
+    top, bottom, left, right = load_window(grid["view"])
+    for cell in range(0, right - left, LANES):
+        best, best_row, column = floats(-math.inf), floats(0), left + cell
+        to_side = minimum(steps() + (cell + 1), right - column - steps())
+        for row in range(first, first + rows):
+            room, at = load(own.clearance, (row - top) * (right - left) + cell), row * side + column
+            is_open = (room > 0) & (load(terrain.ground, at) & OUT_OF_VIEW == 0)
+            if not bits(is_open):
+                continue
+            clearance = minimum(floats(room) * (1 / PER_CELL), minimum(to_side, min(row - top + 1, bottom - row)))
+            from_aim = sqrt(squared_distances(aim["place"], row, column))
+            merit = merits_of(aim, grid, clearance, floats(load(hazards.risk, at)), from_aim)
+            is_best = is_open & (merit > best) & (squared_distances(camera, row, column) <= aim["reach"] ** 2)
+            best, best_row = where(is_best, merit, best), where(is_best, row, best_row)
+        store(own.columns[_MERIT], cell, best)
+        store(own.columns[_ROW], cell, best_row)
 
 
 @inlined

@@ -14,10 +14,8 @@ from onboard.common.plane import length, times
 from onboard.common.pose import below
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
-from onboard.hazard.keep_out import Forbidden
-from onboard.hazard.outputs import CLEARED, RULED_OUT, HazardMap, HazardStatus
+from onboard.hazard.outputs import CLEARED, RULED_OUT, Forbidden, HazardMap, HazardStatus, is_keep_out_unplaced
 from onboard.hazard.settings import HazardSettings
-from onboard.hazard.verdict import is_keep_out_unplaced
 from onboard.image.outputs import POOR_LIGHT, SHORT_SHADOWS, Inspection
 from onboard.memory import Memory
 from onboard.odometry.outputs import Odometry
@@ -54,6 +52,7 @@ def build_site(
     preferences = np.array([(range_m, target_m, settings.target_pull, settings.switch_gain)], PREFERENCES)
     shortlist = Shortlist(
         scratch.reshape(-1).view(np.uint16)[: terrain.ground.size],
+        memory.take("site.columns", (2, len(terrain.ground)), np.float32),
         memory.take("site.regions", tunables.REGIONS**2, REGION),
         memory.take("site.candidates", tunables.SHORTLIST + 1, CANDIDATE),
     )

@@ -10,6 +10,17 @@ from typing import NewType
 
 import numpy as np
 
+from onboard.common.lanes import (
+    LANES,
+    floats,
+    gather,
+    integers,
+    load,
+    maximum,
+    steps,
+    store,
+    where,
+)
 from onboard.common.plane import dot, length, squared
 from onboard.common.window import Window, fill, flat, grown, load_window
 from onboard.compiled import f32, inlined, kernel, u64
@@ -22,6 +33,8 @@ REGRESSION = np.dtype([("products", "c16"), ("slopes", "f8"), ("gradients", "f8"
 Regression = NewType("Regression", np.void)
 _APART, _HALF_STEP = 3, 2  # Both are compared between cells twice `_APART` apart, which takes out long waves.
 _STEP = 5
+LINES = 2 + LANES  # for `integrate`: two of sums, and a strip
+_PAD = 2  # zeros before the sums
 _LEAST_WEIGHT = 2.0
 _UNUSABLE = HIDDEN | UNSEEN | UNMEASURED | OUT_OF_VIEW | SHADOW
 
@@ -85,82 +98,84 @@ def contradicts_sun(sums: Regression, sun: complex) -> bool:
 
 @kernel
 def find_relief(sun: complex, tan_elevation: float, gain: float, layers: Layers, terrain: TerrainMap) -> None:
-    grid = terrain.grid[0]
+    grid, side = terrain.grid[0], len(terrain.ground)
     top, bottom, left, right = window = load_window(grid["view"])
-    for row in range(top, bottom):
-        relief, surface = terrain.relief[row][left:right], terrain.surface[row][left:right]
-        missed, slope = layers.scratch[row][left:right], layers.slope[row][left:right]
-        if grid["is_measured"]:
-            _missed_slope(sun, tan_elevation, gain, row, window, layers, terrain)
-        for cell in range(len(relief)):
-            relief[cell] = surface[cell] if grid["is_measured"] else f32(0)
-        for cell in range(0 if grid["is_measured"] else len(relief)):
-            missed[cell] = slope[cell]
+    if grid["is_measured"]:
+        _start_from_surface(sun, tan_elevation, gain, layers, terrain)
+    for row in range(top, top if grid["is_measured"] else bottom):
+        for at in range(row * side + left, row * side + right, LANES):
+            store(terrain.relief, at, floats(0))
     # The higher the Sun, the more of the shading is albedo, and the sooner it should be forgotten.
     steepness = min(tan_elevation, 1.0)
     reach, spread = grid["radius"] / (0.05 + 0.25 * steepness), 0.08 + 0.2 * steepness
     if grid["is_measured"]:
         reach, spread = tunables.DETAIL_REACH, tunables.DETAIL_SPREAD
-    integrate(layers.scratch, window, -sun, reach, spread, layers.lines, terrain.relief)
+    slopes = layers.scratch if grid["is_measured"] else layers.slope
+    integrate(slopes, window, -sun, reach, spread, layers.lines, terrain.relief)
 
 
-@inlined
-def _missed_slope(
-    sun: complex, tan_elevation: float, gain: float, row: int, window: Window, layers: Layers, terrain: TerrainMap
-) -> None:
-    """Fill a row of `scratch` with what shading shows, less what the surface has about its plane."""
-    left, right, surface = window[2], window[3], terrain.surface
-    missed, count = layers.scratch[row][left:right], right - left - 2
-    if not window[0] < row < window[1] - 1:
-        fill(missed, f32(0))
-        return
-    missed[0] = missed[count + 1] = 0.0
-    inner, slope, ground = missed[1:], layers.slope[row][left + 1 :], terrain.ground[row][left + 1 :]
-    west, east, south, north = (
-        surface[row][left:],
-        surface[row][left + 2 :],
-        surface[row - 1][left + 1 :],
-        surface[row + 1][left + 1 :],
-    )
-    way = sun * min(tunables.TRUST_PER_GAIN * gain, 1.0)
-    by_x, by_y, plane = f32(way.real / 2), f32(way.imag / 2), f32(dot(way, terrain.pose[0]["gradient"]))
-    for cell in range(count):
-        inner[cell] = (east[cell] - west[cell]) * by_x + (north[cell] - south[cell]) * by_y - plane
-    for cell in range(count):
-        shown = max(f32(gain) * slope[cell], f32(-tan_elevation))
-        inner[cell] = f32(0) if ground[cell] & (HIDDEN | UNSEEN | UNMEASURED) else inner[cell] + shown
+@kernel
+def _start_from_surface(sun: complex, tan_elevation: float, gain: float, layers: Layers, terrain: TerrainMap) -> None:
+    """Copy the surface to the relief. Fill `scratch` with what shading shows, less the surface's slope on its plane."""
+    (top, bottom, left, right), side = load_window(terrain.grid[0]["view"]), len(terrain.ground)
+    surface, missed, way = terrain.surface, layers.scratch, sun * min(tunables.TRUST_PER_GAIN * gain, 1.0)
+    plane = dot(way, terrain.pose[0]["gradient"])
+    for row in range(top, bottom):
+        for at in range(row * side + left, row * side + right, LANES):
+            store(terrain.relief, at, load(surface, at))
+            slope = floats(0)
+            if top < row < bottom - 1:
+                slope = (load(surface, at + 1) - load(surface, at - 1)) * (way.real / 2)
+                slope += (load(surface, at + side) - load(surface, at - side)) * (way.imag / 2)
+                slope = slope - plane + maximum(gain * load(layers.slope, at), -tan_elevation)
+            store(missed, at, where(load(terrain.ground, at) & (HIDDEN | UNSEEN | UNMEASURED) == 0, slope, 0))
+        if left < right:
+            missed[row, left] = missed[row, right - 1] = 0.0
 
 
 @kernel
 def integrate(
     slopes: np.ndarray, window: Window, way: complex, reach: float, spread: float, lines: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add to `out` the heights that rise by `slopes` along the unit vector `way`. `lines` is room for three rows.
+    """Add to `out` the heights that rise by `slopes` along the unit vector `way`.
 
-    The sums fade over `reach`, and with each cell's length they share `spread` of themselves with each side.
+    The sums fade over `reach`, and with each cell's length they share `spread` of themselves with each side. The
+    window's sides are multiples of LANES, and `lines` is room for LINES rows with a few cells to spare.
     """
     top, bottom, left, right = window
-    side, is_by_rows = slopes.shape[1], abs(way.imag) >= abs(way.real)
+    side, pitch, is_by_rows = slopes.shape[1], lines.shape[1], abs(way.imag) >= abs(way.real)
     along, across = (way.imag, way.real) if is_by_rows else (way.real, way.imag)
-    steps, count = (bottom - top, right - left) if is_by_rows else (right - left, bottom - top)
-    (per_step, per_cell), stride = (side, 1) if is_by_rows else (1, side), 1 / abs(along)
-    drift, keep = across / along, math.exp(-stride / reach)
-    share = f32(max(spread * stride - abs(drift) * (1 - abs(drift)) / 2, 0.0))  # Interpolation spreads too.
-    running, summed, moved = lines[0][:count], lines[1][: count + 2], lines[2][: count + 2]
-    rises, heights = flat(slopes), flat(out)
+    run, count = (bottom - top, right - left) if is_by_rows else (right - left, bottom - top)
+    stride, drift, corner = 1 / abs(along), across / along, top * side + left
+    column_offsets, strip_offsets = integers(steps()) * side, integers(steps()) * pitch
     for sign in (1, -1):
-        for line in (running, summed, moved):
-            fill(line, f32(0))
-        half, own, other = f32(sign * along * stride * stride / 2), f32(keep * (1 - abs(drift))), f32(keep * abs(drift))
-        inner, upstream, target = summed[1:], summed[0 if sign * drift > 0 else 2 :], moved[1:]
-        for step in range(steps):
-            first = top * side + left + (step if sign > 0 else steps - 1 - step) * per_step
-            for cell in range(count):
-                at = u64(first + cell * per_cell)
-                heights[at] += running[cell] + f32(0.5) * half * rises[at]
-                inner[cell] = running[cell] + half * rises[at]
-            for cell in range(count):
-                target[cell] = own * inner[cell] + other * upstream[cell]
-            after = moved[2:]
-            for cell in range(count):
-                running[cell] = target[cell] + share * (moved[cell] + after[cell] - f32(2) * target[cell])
+        fill(flat(lines)[: 2 * pitch], f32(0))
+        upstream = -1 if sign * drift > 0 else 1
+        behind, own, near, far = _taps(abs(drift), math.exp(-stride / reach), spread * stride)
+        half = sign * along * stride * stride / 2
+        for done in range(run):
+            step = done if sign > 0 else run - 1 - done
+            old, new, strip = (done & 1) * pitch + _PAD, (~done & 1) * pitch + _PAD, (2 + step % LANES) * pitch
+            for cell in range(0, count, LANES):
+                running = behind * load(lines, old + cell - upstream) + own * load(lines, old + cell)
+                running += near * load(lines, old + cell + upstream) + far * load(lines, old + cell + 2 * upstream)
+                if is_by_rows:
+                    at = corner + step * side + cell
+                    rise = half * load(slopes, at)
+                    store(out, at, load(out, at) + running + 0.5 * rise)
+                else:
+                    rise = half * gather(slopes, corner + cell * side + step, column_offsets)
+                    store(lines, strip + cell, running + 0.5 * rise)
+                store(lines, new + cell, running + rise)
+            # Columns wait in a strip until there are enough to be added as rows.
+            for cell in range(count if not is_by_rows and done % LANES == LANES - 1 else 0):
+                at = corner + cell * side + step - step % LANES
+                store(out, at, load(out, at) + gather(lines, 2 * pitch + cell, strip_offsets))
+
+
+@inlined
+def _taps(drift: float, keep: float, spread: float) -> tuple[float, float, float, float]:
+    """The shares of four neighbouring sums that a step passes to the second. It drifts from the third's side."""
+    share = max(spread - drift * (1 - drift) / 2, 0.0)  # Interpolation spreads too.
+    own, other, middle = keep * (1 - drift), keep * drift, 1 - 2 * share
+    return f32(share * own), f32(middle * own + share * other), f32(share * own + middle * other), f32(share * other)

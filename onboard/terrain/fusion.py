@@ -2,16 +2,24 @@
 
 import math
 
-import numpy as np
-
+from onboard.common.lanes import (
+    LANES,
+    Lanes,
+    floats,
+    load,
+    minimum,
+    steps,
+    store,
+    total,
+    where,
+)
 from onboard.common.plane import dot
-from onboard.common.pose import plane_up
 from onboard.common.window import Window, load_window
-from onboard.compiled import f32, i64, inlined, kernel, u8
+from onboard.compiled import i64, inlined, kernel
 from onboard.terrain import tunables
 from onboard.terrain.layers import DARK, Layers
 from onboard.terrain.multigrid import smooth
-from onboard.terrain.outputs import OUT_OF_VIEW, UNMEASURED, TerrainMap
+from onboard.terrain.outputs import MEASURED_SIGMA, OUT_OF_VIEW, UNMEASURED, TerrainMap, plane_ups
 
 _FEWEST_SHARED_WEIGHT = 200.0  # some ten well measured cells
 _LEAST_SPREAD = 4.0  # in cells squared; ground that is shared along a line does not tilt the map about it
@@ -19,23 +27,24 @@ _LEAST_SPREAD = 4.0  # in cells squared; ground that is shared along a line does
 
 @kernel
 def fuse_pair(layers: Layers, terrain: TerrainMap, novelty: float, tilt_share: float) -> None:
-    """Add the pair that `measure_pair` left in the surface's and the variance's layers.
+    """Add the pair that `measure_rows` left in the surface's and the variance's layers.
 
     The pair's pose has errors of its own, so it is first laid on the map. `tilt_share` of their difference in tilt is
     taken for the map's error.
     """
-    grid, pose = terrain.grid[0], terrain.pose[0]
+    grid, pose, side = terrain.grid[0], terrain.pose[0], len(terrain.ground)
     top, bottom, left, right = window = load_window(grid["view"])
     for row in range(top, bottom):
-        heights, weights, shade = terrain.surface[row], terrain.variance[row], layers.shade[row]
-        for column in range(left, right):
-            heights[column] += plane_up(pose, complex(column, row))
-            weights[column] = 0.0 if shade[column] == DARK else weights[column] * novelty
+        for column in range(left, right, LANES):
+            at = row * side + column
+            store(terrain.surface, at, load(terrain.surface, at) + plane_ups(pose, row, column))
+            store(terrain.variance, at, where(load(layers.shade, at) == DARK, 0, load(terrain.variance, at) * novelty))
     middle, offset, tilt = _difference(layers, terrain, window)
     for row in range(top, bottom):
-        first = f32(offset + dot(tilt, complex(left, row) - middle))
-        pair = terrain.surface[row][left:right], terrain.variance[row][left:right]
-        _add(pair[0], pair[1], first, f32(tilt.real), layers.measured[row][left:right], layers.weight[row][left:right])
+        for column in range(left, right, LANES):
+            at = row * side + column
+            heights = load(terrain.surface, at) - _tilted(middle, tilt, row, column) - offset
+            _add(layers, at, heights, load(terrain.variance, at))
     _tilt_map(layers, terrain, middle, tilt * tilt_share)
     grid["datum"] += offset * grid["cell"]
     pose["position"][2] -= offset
@@ -44,7 +53,7 @@ def fuse_pair(layers: Layers, terrain: TerrainMap, novelty: float, tilt_share: f
 @kernel
 def _difference(layers: Layers, terrain: TerrainMap, window: Window) -> tuple[complex, float, complex]:
     """The plane that best fits the pair less the map: its middle, its height there, and its gradient."""
-    total = 0.0
+    weight = 0.0
     xs = ys = ds = xx = xy = yy = xd = yd = 0.0
     for y in range(window[0], window[1], 2):
         for x in range(window[2], window[3], 2):
@@ -52,85 +61,85 @@ def _difference(layers: Layers, terrain: TerrainMap, window: Window) -> tuple[co
             if new > 0 and old > 0:
                 d, w = terrain.surface[y, x] - layers.measured[y, x], new * old / (new + old)
                 w = min(w, 1 / (abs(d) + 0.05))  # A cell that misses by much pulls no harder than one that does not.
-                total, xs, ys, ds = total + w, xs + w * x, ys + w * y, ds + w * d
+                weight, xs, ys, ds = weight + w, xs + w * x, ys + w * y, ds + w * d
                 xx, xy, yy, xd, yd = xx + w * x * x, xy + w * x * y, yy + w * y * y, xd + w * x * d, yd + w * y * d
-    if total < _FEWEST_SHARED_WEIGHT:
+    if weight < _FEWEST_SHARED_WEIGHT:
         return 0j, 0.0, 0j
-    x0, y0, d0 = xs / total, ys / total, ds / total
-    xx, xy, yy = xx / total - x0 * x0 + _LEAST_SPREAD, xy / total - x0 * y0, yy / total - y0 * y0 + _LEAST_SPREAD
-    xd, yd, per_area = xd / total - x0 * d0, yd / total - y0 * d0, 1 / (xx * yy - xy * xy)
+    x0, y0, d0 = xs / weight, ys / weight, ds / weight
+    xx, xy, yy = xx / weight - x0 * x0 + _LEAST_SPREAD, xy / weight - x0 * y0, yy / weight - y0 * y0 + _LEAST_SPREAD
+    xd, yd, per_area = xd / weight - x0 * d0, yd / weight - y0 * d0, 1 / (xx * yy - xy * xy)
     return complex(x0, y0), d0, complex((yy * xd - xy * yd) * per_area, (xx * yd - xy * xd) * per_area)
 
 
 @inlined
-def _add(
-    heights: np.ndarray, weights: np.ndarray, first: float, gradient: float, measured: np.ndarray, weight: np.ndarray
-) -> None:
-    for cell in range(len(heights)):
-        miss = heights[cell] - first - gradient * f32(cell) - measured[cell]
-        new, old = weights[cell], weight[cell]
-        share = new / (new + old + f32(1e-9))
-        measured[cell] += share * miss
-        surprise = miss * miss * share * old * f32(tunables.OUTLIER_SIGMAS**-2)
-        weight[cell] = min((new + old) / (f32(1) + surprise), f32(tunables.LEAST_SIGMA**-2))
+def _tilted(middle: complex, tilt: complex, row: int, column: int) -> Lanes:
+    return steps() * tilt.real + dot(tilt, complex(column, row) - middle)
+
+
+@inlined
+def _add(layers: Layers, at: int, heights: Lanes, new: Lanes) -> None:
+    measured, old = load(layers.measured, at), load(layers.weight, at)
+    miss, share = heights - measured, new / (new + old + 1e-9)
+    store(layers.measured, at, measured + share * miss)
+    surprise = miss * miss * share * old * tunables.OUTLIER_SIGMAS**-2
+    store(layers.weight, at, minimum((new + old) / (1 + surprise), tunables.LEAST_SIGMA**-2))
 
 
 @kernel
 def _tilt_map(layers: Layers, terrain: TerrainMap, middle: complex, tilt: complex) -> None:
-    top, bottom, left, right = load_window(terrain.grid[0]["mapped"])
-    for layer in (layers.measured, terrain.surface, terrain.relief):
-        for row in range(top, bottom):
-            line, first = layer[row][left:right], f32(dot(tilt, complex(left, row) - middle))
-            for cell in range(len(line)):
-                line[cell] += first + f32(tilt.real) * f32(cell)
+    (top, bottom, left, right), side = load_window(terrain.grid[0]["mapped"]), len(terrain.ground)
+    for row in range(top, bottom):
+        for column in range(left, right, LANES):
+            at, rise = row * side + column, _tilted(middle, tilt, row, column)
+            store(layers.measured, at, load(layers.measured, at) + rise)
+            store(terrain.surface, at, load(terrain.surface, at) + rise)
+            store(terrain.relief, at, load(terrain.relief, at) + rise)
 
 
 @kernel
-def settle_surface(layers: Layers, terrain: TerrainMap) -> bool:
-    """Smooth the measured heights in view into the surface. Return whether enough of the view is well measured."""
-    pose = terrain.pose[0]
+def settle_surface(layers: Layers, terrain: TerrainMap) -> None:
+    """Smooth the measured heights in view into the surface.
+
+    Smoothing flattens hollows a footprint wide. So what it left over is smoothed in turn, and given back.
+    """
+    pose, side, surface, so_far = terrain.pose[0], len(terrain.ground), terrain.surface, layers.scratch
     top, bottom, left, right = window = load_window(terrain.grid[0]["view"])
-    gradient = f32(pose["gradient"].real)
+    for again in range(2):
+        for row in range(top, bottom):
+            for column in range(left, right, LANES):
+                at = row * side + column
+                heights = plane_ups(pose, row, column) + (load(surface, at) if again else floats(0))
+                store(so_far, at, heights)
+                store(surface, at, load(layers.measured, at) - heights)
+                store(terrain.variance, at, load(layers.weight, at))
+        smooth(surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
     for row in range(top, bottom):
-        surface, measured = terrain.surface[row][left:right], layers.measured[row][left:right]
-        variance, weight = terrain.variance[row][left:right], layers.weight[row][left:right]
-        first = f32(plane_up(pose, complex(left, row)))
-        for cell in range(len(surface)):
-            surface[cell], variance[cell] = measured[cell] - first - gradient * f32(cell), weight[cell]
-    smooth(terrain.surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
-    # Smoothing flattens hollows a footprint wide. What it left over is smoothed in turn, and given back.
+        for at in range(row * side + left, row * side + right, LANES):
+            store(surface, at, load(surface, at) + load(so_far, at))
+            flags, is_measured = load(terrain.ground, at), load(terrain.variance, at) <= MEASURED_SIGMA**2
+            store(terrain.ground, at, where(is_measured, flags & ~UNMEASURED, flags | UNMEASURED))
+
+
+@kernel
+def is_view_measured(terrain: TerrainMap) -> bool:
+    """Whether enough of the view is well measured."""
+    (top, bottom, left, right), side = load_window(terrain.grid[0]["view"]), len(terrain.ground)
+    in_view = good = floats(0)
     for row in range(top, bottom):
-        surface, measured = terrain.surface[row][left:right], layers.measured[row][left:right]
-        variance, weight = terrain.variance[row][left:right], layers.weight[row][left:right]
-        once, first = layers.scratch[row][left:right], f32(plane_up(pose, complex(left, row)))
-        for cell in range(len(surface)):
-            once[cell] = surface[cell] + first + gradient * f32(cell)
-        for cell in range(len(surface)):
-            surface[cell], variance[cell] = measured[cell] - once[cell], weight[cell]
-    smooth(terrain.surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
-    in_view = good = 0
-    for row in range(top, bottom):
-        surface, variance = terrain.surface[row][left:right], terrain.variance[row][left:right]
-        ground, once = terrain.ground[row][left:right], layers.scratch[row][left:right]
-        for cell in range(len(surface)):
-            surface[cell] += once[cell]
-        for cell in range(len(surface)):
-            is_measured, is_seen = variance[cell] <= f32(tunables.MEASURED_SIGMA**2), ground[cell] & OUT_OF_VIEW == 0
-            ground[cell] = ground[cell] & u8(255 - UNMEASURED) if is_measured else ground[cell] | u8(UNMEASURED)
-            in_view, good = (
-                in_view + is_seen,
-                good + (is_seen & (variance[cell] <= f32(tunables.MEASURED_VIEW_SIGMA**2))),
-            )
-    return good > tunables.MEASURED_VIEW_SHARE * in_view
+        for at in range(row * side + left, row * side + right, LANES):
+            counted = where(load(terrain.ground, at) & OUT_OF_VIEW == 0, floats(1), 0)
+            in_view += counted
+            good += where(load(terrain.variance, at) <= tunables.MEASURED_VIEW_SIGMA**2, counted, 0)
+    return total(good) > tunables.MEASURED_VIEW_SHARE * total(in_view)
 
 
 @kernel
 def extend_surface(terrain: TerrainMap) -> None:
     """Where nothing was measured, lay the frame on the plane."""
-    top, bottom, left, right = load_window(terrain.grid[0]["view"])
-    pose = terrain.pose[0]
+    (top, bottom, left, right), side = load_window(terrain.grid[0]["view"]), len(terrain.ground)
     for row in range(top, bottom):
-        surface, variance = terrain.surface[row][left:right], terrain.variance[row][left:right]
-        first, gradient = f32(plane_up(pose, complex(left, row))), f32(pose["gradient"].real)
-        for cell in range(len(surface)):
-            surface[cell] = surface[cell] if variance[cell] < f32(math.inf) else first + gradient * f32(cell)
+        plane, step = plane_ups(terrain.pose[0], row, left), terrain.pose[0]["gradient"].real
+        for cell in range(0, right - left, LANES):
+            at = row * side + left + cell
+            is_measured = load(terrain.variance, at) < math.inf
+            store(terrain.surface, at, where(is_measured, load(terrain.surface, at), plane + step * cell))

@@ -5,6 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.lanes import (
+    LANES,
+    load,
+    store,
+)
 from onboard.common.window import Window, fill_window, flat, grown, load_window, store_window
 from onboard.compiled import f32, inlined, kernel, u8
 from onboard.terrain.outputs import HIDDEN, OUT_OF_VIEW, UNMEASURED, TerrainMap
@@ -21,7 +26,7 @@ class Layers(NamedTuple):
     shade: np.ndarray
     scratch: np.ndarray
     flags: np.ndarray  # the same memory, as layers of bytes
-    lines: np.ndarray  # room for three rows
+    lines: np.ndarray  # room for a few rows
 
 
 @kernel
@@ -58,7 +63,10 @@ def scroll(layers: Layers, terrain: TerrainMap, rows: int, columns: int) -> None
 @kernel
 def _shift(line: np.ndarray, by: int) -> None:
     count = len(line) - abs(by)
-    for step in range(count):
+    for step in range(0, count - LANES + 1, LANES):
+        cell = step if by > 0 else len(line) - LANES - step
+        store(line, cell, load(line, cell + by))
+    for step in range(count - count % LANES, count):
         cell = step if by > 0 else len(line) - 1 - step
         line[cell] = line[cell + by]
 

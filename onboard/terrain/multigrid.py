@@ -8,11 +8,25 @@ A pyramid is one array: level 0 fills its upper two thirds, and the coarser leve
 
 import numpy as np
 
+from onboard.common.lanes import (
+    LANES,
+    Lanes,
+    evens,
+    floats,
+    load,
+    odds,
+    steps,
+    store,
+    where,
+    zipped_first,
+    zipped_last,
+)
 from onboard.common.window import Window
-from onboard.compiled import f32, inlined, kernel, slicer
+from onboard.compiled import f32, inlined, kernel
 
 TOP_LEVEL = 4
 BLOCK_CELLS = 1 << TOP_LEVEL  # A window's edges lie on multiples of this.
+LINE_SLACK = 4 * LANES
 
 _TOP_VARIANCE = 100.0  # in cells squared; next to no prior
 
@@ -26,13 +40,18 @@ def on_level(window: Window, level: int) -> Window:
     return window[0] >> level, window[1] >> level, window[2] >> level, window[3] >> level
 
 
-@slicer
-def line_of(pyramid: np.ndarray, level: int, row: int, window: Window) -> np.ndarray:
-    """The part of a level's row that lies in a window of level 0. A row beyond the window repeats the nearest."""
-    side = pyramid.shape[1]
+@inlined
+def start_of(side: int, level: int, row: int, window: Window) -> int:
+    """The index in a pyramid at which a level's row enters a window of level 0. A row beyond it repeats the nearest."""
     row = min(max(row, window[0] >> level), (window[1] >> level) - 1)
-    left = side - (2 * side >> level) if level else 0
-    return pyramid[row + (side if level else 0)][left + (window[2] >> level) : left + (window[3] >> level)]
+    corner = side * side + side - (2 * side >> level) if level else 0
+    return corner + row * side + (window[2] >> level)
+
+
+@inlined
+def store_first(layer: np.ndarray, at: int, values: Lanes, count: int) -> None:
+    """No more than `count` lanes, since a coarse level's rows may end anywhere."""
+    store(layer, at, values if count >= LANES else where(steps() < count, values, load(layer, at)))
 
 
 @kernel
@@ -41,16 +60,19 @@ def smooth(
 ) -> None:
     """Turn a level's values and weights into heights and variances. The prior's mean is zero.
 
-    `roughness` is the deviation of a cell from the coarser surface, over its width. `lines` is room for two rows.
+    `roughness` is the deviation of a cell from the coarser surface, over its width. `lines` is room for three rows,
+    each with LINE_SLACK cells to spare.
     """
     for fine in range(level, TOP_LEVEL):
         _gather(values, weights, fine, window, f32((roughness * (1 << fine)) ** 2), lines)
-    top, bottom, _, _ = on_level(window, TOP_LEVEL)
+    top, bottom, left, right = on_level(window, TOP_LEVEL)
     for row in range(top, bottom):
-        value, weight = line_of(values, TOP_LEVEL, row, window), line_of(weights, TOP_LEVEL, row, window)
-        for cell in range(len(value)):
-            variance = 1 / (weight[cell] + 1 / _TOP_VARIANCE)
-            value[cell], weight[cell] = value[cell] * weight[cell] * variance, variance
+        start = start_of(values.shape[1], TOP_LEVEL, row, window)
+        for cell in range(0, right - left, LANES):
+            value, weight = load(values, start + cell), load(weights, start + cell)
+            variance = 1 / (weight + 1 / _TOP_VARIANCE)
+            store_first(values, start + cell, value * weight * variance, right - left - cell)
+            store_first(weights, start + cell, variance, right - left - cell)
     for fine in range(TOP_LEVEL - 1, level - 1, -1):
         _refine(values, weights, fine, window, f32((roughness * (1 << fine)) ** 2), lines)
 
@@ -60,58 +82,70 @@ def _gather(
     values: np.ndarray, weights: np.ndarray, fine: int, window: Window, variance: float, lines: np.ndarray
 ) -> None:
     """What four by four cells say of the coarser one in their middle."""
-    top, bottom, left, right = on_level(window, fine)
-    sums, shares = lines[0][: right - left + 2], lines[1][: right - left + 2]
+    (top, bottom, left, right), side = on_level(window, fine), values.shape[1]
+    count, sums, shares = right - left, lines[0], lines[1]
+    sums[0] = shares[0] = 0.0
     for row in range(top // 2, bottom // 2):
-        for cell in range(len(sums)):
-            sums[cell] = shares[cell] = f32(0)
-        inner_sums, inner_shares = sums[1:], shares[1:]
-        for near in range(max(2 * row - 1, top), min(2 * row + 3, bottom)):
-            value, weight = line_of(values, fine, near, window), line_of(weights, fine, near, window)
-            part = f32(0.75 if near // 2 == row else 0.25)
-            for cell in range(len(value)):
-                share = part * weight[cell] / (f32(1) + weight[cell] * variance)
-                inner_sums[cell] += share * value[cell]
-                inner_shares[cell] += share
-        value, weight = line_of(values, fine + 1, row, window), line_of(weights, fine + 1, row, window)
-        for cell in range(len(value)):
-            weight[cell] = _tent(shares, cell)
-            value[cell] = _tent(sums, cell) / (weight[cell] + f32(1e-20))
+        for cell in range(0, count + 1, LANES):
+            summed = shared = floats(0)
+            for near in range(max(2 * row - 1, top), min(2 * row + 3, bottom)):
+                at = start_of(side, fine, near, window) + cell
+                weight = load(weights, at)
+                share = (0.75 if near // 2 == row else 0.25) * weight / (1 + weight * variance)
+                summed, shared = summed + share * load(values, at), shared + share
+            store(sums, cell + 1, where(steps() < count - cell, summed, 0))
+            store(shares, cell + 1, where(steps() < count - cell, shared, 0))
+        start = start_of(side, fine + 1, row, window)
+        for cell in range(0, count // 2, LANES):
+            weight = _tent(shares, 2 * cell)
+            store_first(weights, start + cell, weight, count // 2 - cell)
+            store_first(values, start + cell, _tent(sums, 2 * cell) / (weight + 1e-20), count // 2 - cell)
 
 
 @inlined
-def _tent(line: np.ndarray, cell: int) -> float:
-    return f32(0.25) * (line[2 * cell] + line[2 * cell + 3]) + f32(0.75) * (line[2 * cell + 1] + line[2 * cell + 2])
+def _tent(line: np.ndarray, at: int) -> Lanes:
+    a, b, c, d = load(line, at), load(line, at + LANES), load(line, at + 2), load(line, at + 2 + LANES)
+    return 0.25 * (evens(a, b) + odds(c, d)) + 0.75 * (odds(a, b) + evens(c, d))
 
 
 @kernel
 def _refine(
     values: np.ndarray, weights: np.ndarray, fine: int, window: Window, variance: float, lines: np.ndarray
 ) -> None:
-    top, bottom, _, _ = on_level(window, fine)
+    top, bottom, left, right = on_level(window, fine)
     coarse, coarse_variance = lines[0], lines[1]
     for row in range(top, bottom):
-        enlarge(values, fine + 1, fine, row, window, coarse)
-        enlarge(weights, fine + 1, fine, row, window, coarse_variance)
-        value, weight = line_of(values, fine, row, window), line_of(weights, fine, row, window)
-        for cell in range(len(value)):
-            kept = f32(1) / (f32(1) + weight[cell] * variance)
-            value[cell] += kept * (coarse[cell] - value[cell])
-            weight[cell] = kept * (variance + kept * coarse_variance[cell])
+        _enlarge_row(values, fine, row, window, lines[2], coarse)
+        _enlarge_row(weights, fine, row, window, lines[2], coarse_variance)
+        start = start_of(values.shape[1], fine, row, window)
+        for cell in range(0, right - left, LANES):
+            value, kept = load(values, start + cell), 1 / (1 + load(weights, start + cell) * variance)
+            count = right - left - cell
+            store_first(values, start + cell, value + kept * (load(coarse, cell) - value), count)
+            store_first(weights, start + cell, kept * (variance + kept * load(coarse_variance, cell)), count)
 
 
 @kernel
-def enlarge(pyramid: np.ndarray, coarse: int, fine: int, row: int, window: Window, out: np.ndarray) -> None:
-    """One row of a finer level, interpolated from a coarser one."""
-    ratio = 1 << (coarse - fine)
-    first, down = divmod(2 * row + 1 - ratio, 2 * ratio)
-    upper, lower = line_of(pyramid, coarse, first, window), line_of(pyramid, coarse, first + 1, window)
-    v, last = f32(down / (2 * ratio)), len(upper) - 1
-    before = here = upper[0] + v * (lower[0] - upper[0])
-    for cell in range(len(upper)):
-        ahead = min(cell + 1, last)
-        after = upper[ahead] + v * (lower[ahead] - upper[ahead])
-        for part in range(ratio):
-            u = f32(2 * part + 1 - ratio) * f32(0.5 / ratio)
-            out[cell * ratio + part] = here + u * (after - here if u > 0 else here - before)
-        before, here = here, after
+def enlarge(pyramid: np.ndarray, fine: int, window: Window, lines: np.ndarray) -> None:
+    """Interpolate a level from the next coarser one."""
+    top, bottom, left, right = on_level(window, fine)
+    for row in range(top, bottom):
+        _enlarge_row(pyramid, fine, row, window, lines[1], lines[0])
+        start = start_of(pyramid.shape[1], fine, row, window)
+        for cell in range(0, right - left, LANES):
+            store_first(pyramid, start + cell, load(lines, cell), right - left - cell)
+
+
+@kernel
+def _enlarge_row(pyramid: np.ndarray, fine: int, row: int, window: Window, spare: np.ndarray, out: np.ndarray) -> None:
+    side, count = pyramid.shape[1], (window[3] - window[2]) >> (fine + 1)
+    near = start_of(side, fine + 1, row >> 1, window)
+    far = start_of(side, fine + 1, (row >> 1) + (1 if row & 1 else -1), window)
+    for cell in range(0, count, LANES):
+        store(spare, cell + 1, 0.75 * load(pyramid, near + cell) + 0.25 * load(pyramid, far + cell))
+    spare[0], spare[count + 1] = spare[1], spare[count]
+    for cell in range(0, count, LANES):
+        here = 0.75 * load(spare, cell + 1)
+        west, east = here + 0.25 * load(spare, cell), here + 0.25 * load(spare, cell + 2)
+        store(out, 2 * cell, zipped_first(west, east))
+        store(out, 2 * cell + LANES, zipped_last(west, east))

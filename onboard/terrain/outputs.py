@@ -7,9 +7,18 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
-from onboard.common.plane import times
+from onboard.common.lanes import (
+    Lanes,
+    integers,
+    minimum,
+    steps,
+    where,
+)
+from onboard.common.plane import length, times
 from onboard.common.pose import Pose, below, pixel_of, place_of, plane_up
-from onboard.compiled import inlined, kernel
+from onboard.common.window import Window
+from onboard.compiled import inlined, kernel, u64
+from onboard.image.outputs import TILE_PX
 
 GRID = np.dtype(
     [
@@ -22,7 +31,7 @@ GRID = np.dtype(
         ("radius", "f8"),
         ("margin", "f8"),
         ("obstacle", "f8"),
-        # Windows of the grid.
+        # Windows of the grid. Their edges lie on multiples of 16 cells.
         ("view", "i8", (4,)),  # around the ground in view
         ("mapped", "i8", (4,)),  # around all that was ever in view
         ("changed", "i8", (4,)),  # in this frame
@@ -52,6 +61,7 @@ UNSEEN = 16  # too dark or bright to read
 DOUBTFUL = 32  # read, without the evidence to clear it
 UNMEASURED = 64  # by parallax
 OUT_OF_VIEW = 128  # in this frame
+MEASURED_SIGMA = 0.3  # A cell with more is UNMEASURED.
 
 
 class TerrainMap(NamedTuple):
@@ -78,6 +88,14 @@ def cell_of(place: complex) -> tuple[int, int]:
 
 
 @inlined
+def cells_at(side: int, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
+    """For LANES places: the index of each one's cell in a layer, or 0; and whether it is on the grid."""
+    x, y = x + 0.5, y + 0.5
+    is_mapped = (minimum(x, y) >= 0) & (x < side) & (y < side)
+    return integers(where(is_mapped, y, 0)) * side + integers(where(is_mapped, x, 0)), is_mapped
+
+
+@inlined
 def surface_up(terrain: TerrainMap, place: complex) -> float:
     """The measured height, or failing that the plane's."""
     if is_on_grid(terrain.ground, place) and terrain.variance[cell_of(place)] < np.inf:
@@ -86,27 +104,54 @@ def surface_up(terrain: TerrainMap, place: complex) -> float:
 
 
 @inlined
-def foot_of_bump(relief: np.ndarray, row: int, column: int) -> float:
-    """The ground around a cell. The cell's own relief holds some of its bump, but how much is not known."""
-    last = len(relief) - 1
-    along = relief[row, max(column - 2, 0)] + relief[row, min(column + 2, last)]
-    return (along + relief[max(row - 2, 0), column] + relief[min(row + 2, last), column]) * np.float32(0.25)
+def plane_ups(pose: Pose, row: float, column: float) -> Lanes:
+    """The pose's plane at LANES cells of a row."""
+    return steps() * pose["gradient"].real + plane_up(pose, complex(column, row))
 
 
 @inlined
-def on_surface(pose: Pose, on_plane: complex, above: float) -> complex:
-    """From where a ray meets the plane, to where it is `above` it."""
-    return on_plane + times(below(pose) - on_plane, above / pose["height"])
+def squared_distances(place: complex, row: int, column: int) -> Lanes:
+    """Of LANES cells of a row from a place."""
+    east = steps() + (column - place.real)
+    return east * east + (row - place.imag) ** 2
+
+
+@inlined
+def half_of(window: Window, half: int) -> Window:
+    """Its southern rows (0) or its northern ones (1). Two threads may each work on one."""
+    top, bottom, left, right = window
+    middle = (top + bottom) // 2
+    return (middle, bottom, left, right) if half else (top, middle, left, right)
+
+
+@inlined
+def _from_plane(terrain: TerrainMap, on_plane: complex) -> complex:
+    """From where a ray meets the plane to where it meets the surface. Higher ground is met nearer the camera."""
+    pose, place = terrain.pose[0], on_plane
+    per_up = times(below(pose) - on_plane, 1 / pose["height"])
+    for _ in range(2):
+        place = on_plane + times(per_up, surface_up(terrain, place) - plane_up(pose, place))
+    return place
 
 
 @kernel
 def locate(terrain: TerrainMap, pixel: complex) -> complex:
-    """The place that a pixel shows; NaN in the sky."""
-    pose = terrain.pose[0]
-    place = on_plane = place_of(terrain.lens[0], pose, pixel)
-    for _ in range(2):
-        place = on_surface(pose, on_plane, surface_up(terrain, place) - plane_up(pose, place))
-    return place
+    """The place that a pixel shows, in the frame or beyond it; NaN in the sky."""
+    return _from_plane(terrain, place_of(terrain.lens[0], terrain.pose[0], pixel))
+
+
+@kernel
+def locate_object(terrain: TerrainMap, pixel: complex) -> tuple[complex, float]:
+    """The same for a pixel in the frame, and the width of a pixel there.
+
+    They are interpolated in its tile, which is good to a fraction of a pixel, and as quick through any lens.
+    """
+    corners, x, y = terrain.corners, (pixel.real + 0.5) / TILE_PX, (pixel.imag + 0.5) / TILE_PX
+    row, column = u64(min(max(int(y), 0), len(corners) - 2)), u64(min(max(int(x), 0), corners.shape[1] - 2))
+    below_it, beside_it = row + u64(1), column + u64(1)
+    left = corners[row, column] + times(corners[below_it, column] - corners[row, column], y - row)
+    right = corners[row, beside_it] + times(corners[below_it, beside_it] - corners[row, beside_it], y - row)
+    return _from_plane(terrain, left + times(right - left, x - column)), length(right - left) / TILE_PX
 
 
 @kernel

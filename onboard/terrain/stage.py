@@ -1,6 +1,8 @@
 """The terrain stage: lay the frame on the grid, measure a pair if the camera has moved, and add shading and rocks.
 
 On a track with no lens or no attitude nothing can be measured, and each frame gets a map of its own.
+
+`run_terrain` lists the steps. Two threads may share the pairs of them that it names, with the same result.
 """
 
 import math
@@ -9,31 +11,35 @@ from typing import NamedTuple, NewType
 import numpy as np
 
 from onboard.common.lander import LanderRecord
+from onboard.common.lanes import (
+    LANES,
+    load,
+    store,
+)
 from onboard.common.plane import NOWHERE, dot, length
 from onboard.common.pose import POSE, Pose, below, set_pose
 from onboard.common.space import added3, length3, load3, store3
 from onboard.common.window import is_empty, load_window, store_window
-from onboard.compiled import inlined, kernel, u8
-from onboard.geometry import VIEW
+from onboard.compiled import i64, inlined, kernel, slicer, u8
+from onboard.geometry import VIEW, View
 from onboard.image import Pyramid
 from onboard.image.outputs import Inspection
 from onboard.image.tiles import place_corners
 from onboard.memory import Memory
 from onboard.odometry.outputs import Motion, Odometry
-from onboard.odometry.tunables import KNOWN_LEVEL_SIGMA
 from onboard.terrain import tunables
-from onboard.terrain.detail import REGRESSION, contradicts_sun, find_relief, regress, shading_gain
-from onboard.terrain.fusion import extend_surface, fuse_pair, settle_surface
+from onboard.terrain.detail import LINES, REGRESSION, contradicts_sun, find_relief, regress, shading_gain
+from onboard.terrain.fusion import extend_surface, fuse_pair, is_view_measured, settle_surface
 from onboard.terrain.layers import Layers
 from onboard.terrain.layout import KEPT, LAID_ANEW, REFINED, lay_out, pose_in_cells, side_for
-from onboard.terrain.multigrid import pyramid_shape
+from onboard.terrain.multigrid import LINE_SLACK, pyramid_shape
 from onboard.terrain.obstacles import find_bumps, place_rocks
-from onboard.terrain.outputs import DOUBTFUL, GRID, UNMEASURED, TerrainMap, cell_of, is_on_grid, surface_up
+from onboard.terrain.outputs import DOUBTFUL, GRID, UNMEASURED, TerrainMap, cell_of, half_of, is_on_grid, surface_up
 from onboard.terrain.pits import deepen_craters
 from onboard.terrain.scale import SCALE, forget_track, map_disputes, update_position, update_scale
-from onboard.terrain.shading import read_frame
+from onboard.terrain.shading import begin_reading, read_frame
 from onboard.terrain.shadows import mark_shadows
-from onboard.terrain.stereo import SAMPLES, Pair, StereoMemory, measure_pair
+from onboard.terrain.stereo import WORK_LINES, Pair, StereoMemory, guess_heights, measure_rows
 
 HISTORY = np.dtype(
     [
@@ -45,6 +51,17 @@ HISTORY = np.dtype(
     align=True,
 )
 History = NewType("History", np.void)
+# What one step of a frame leaves for the next.
+PROGRESS = np.dtype(
+    [
+        ("slope_sizes", "f8", (2,)),  # their sum, in each half of the view
+        ("slopes", "f8", (2,)),  # their number
+        ("may_overrule", "?"),  # what earlier frames examined well
+        ("is_resettled", "?"),  # The surface was carried to finer cells.
+        ("has_pair", "?"),
+    ],
+    align=True,
+)
 _ON_TRACK, _KEY = range(2)  # this frame's pose on the track, and the key frame's in cells
 
 
@@ -52,7 +69,9 @@ class TerrainMemory(NamedTuple):
     history: np.ndarray  # one HISTORY
     scale: np.ndarray  # one SCALE
     regression: np.ndarray  # one REGRESSION
+    progress: np.ndarray  # one PROGRESS
     poses: np.ndarray
+    ratings: np.ndarray  # of the tiles
     layers: Layers
     stereo: StereoMemory
 
@@ -67,22 +86,23 @@ def build_terrain(
     ) -> np.ndarray:
         return memory.take(f"terrain.{name}", shape, dtype)
 
-    lines, scratch = take("lines", (3, side + 2)), take("scratch")
+    lines, scratch = take("lines", (LINES, side + LINE_SLACK)), take("scratch")
     layers = Layers(
         take("measured"), take("weight"), take("slope"), take("earlier_bump"), take("shade", dtype=np.uint8),
         scratch, scratch.view(np.uint8).reshape(-1, side, side), lines,
     )  # fmt: skip
-    stereo = StereoMemory(
-        layers.scratch, take("cell_corners", (2, 2, side + 1), np.complex128), take("corner_heights", (2, side + 1)),
-        take("patches", (2, SAMPLES + 1, SAMPLES + 1)), lines,
+    guess, work, _ = np.split(scratch.reshape(-1), np.cumsum([side**2 // 4, 2 * WORK_LINES * (side + 2 * LANES)]))
+    stereo = StereoMemory(guess.reshape(side // 2, -1), work.reshape(2, WORK_LINES, side + 2 * LANES))
+    records = (
+        take("history", 1, HISTORY), take("scale", 1, SCALE), take("regression", 1, REGRESSION),
+        take("progress", 1, PROGRESS), take("poses", 2, POSE),
     )  # fmt: skip
-    records = take("history", 1, HISTORY), take("scale", 1, SCALE), take("regression", 1, REGRESSION)
     corners = take("corners", (seen.tiles.shape[0] + 1, seen.tiles.shape[1] + 1), np.complex128)
     terrain = TerrainMap(
         take("grid", 1, GRID), take("lens", 1, VIEW), take("pose", 1, POSE), corners, take("ground", dtype=np.uint8),
         take("surface", pyramid_shape(side)), take("variance", pyramid_shape(side)), take("relief"), take("bump"),
     )  # fmt: skip
-    return TerrainMemory(*records, take("poses", 2, POSE), layers, stereo), terrain
+    return TerrainMemory(*records, take("ratings", seen.tiles.shape, np.int32), layers, stereo), terrain
 
 
 def reset_terrain(own: TerrainMemory, terrain: TerrainMap) -> None:
@@ -105,8 +125,31 @@ def run_terrain(
     seen: Inspection,
     terrain: TerrainMap,
 ) -> None:
+    place_frame(own, landers, frame, views, aidings, sun_disputed, odometry, checks, seen, terrain)
+    for half in range(2):  # side by side
+        read_half(own, frame, odometry, seen, terrain, half)
+    fuse_frame(own, landers, views, aidings, odometry, seen, terrain)
+    add_detail(own, views, seen, terrain)  # side by side with the next
+    add_bumps(own, frame, views, seen, terrain)
+    add_objects(own, landers, views, craters, rocks, seen, terrain)
+
+
+@kernel
+def place_frame(
+    own: TerrainMemory,
+    landers: np.ndarray,
+    frame: Pyramid,
+    views: np.ndarray,
+    aidings: np.ndarray,
+    sun_disputed: bool,
+    odometry: Odometry,
+    checks: np.ndarray,
+    seen: Inspection,
+    terrain: TerrainMap,
+) -> None:
+    """Lay the frame on the grid and weigh its inputs. If a pair is due, match it coarsely."""
     lander, view, motion, evidence, grid = landers[0], views[0], odometry.motion[0], seen.evidence[0], terrain.grid[0]
-    sun, layers = complex(view["sun_east"], view["sun_north"]), own.layers
+    sun, progress = _sun_of(view), own.progress[0]
     outcome = _place(own, lander, views, odometry, checks, seen, terrain)
     grid["shading_disagrees"] = view["has_sun_azimuth"] and contradicts_sun(own.regression[0], sun)
     is_disputed = map_disputes(own.scale[0], checks[0]) or sun_disputed or motion["doubts_attitude"]
@@ -119,29 +162,111 @@ def run_terrain(
 
     extend_surface(terrain)
     width = _width_in_view(terrain)
-    may_overrule = not grid["is_measured"] or (
-        grid["is_trusted"] and width > tunables.NARROW_FOOTPRINTS * 2 * grid["radius"]
-    )
+    is_wide = width > tunables.NARROW_FOOTPRINTS * 2 * grid["radius"]
+    progress["may_overrule"] = not grid["is_measured"] or (grid["is_trusted"] and is_wide)
     if view["has_sun_azimuth"] and not grid["is_disputed"]:
         _note_sun(own.history[0], sun, terrain)
-    read_frame(frame, seen, may_overrule, layers, terrain)
-    if outcome == REFINED and own.history[0]["tilt_information"] > 0:
-        grid["is_measured"] = settle_surface(layers, terrain)
-    if evidence["is_sound"] and width > tunables.SMALLEST_VIEW_CELLS and _is_pair_due(own, motion):
-        _measure(own, max(lander["attitude_sigma_rad"], aidings[0]["tilt_sigma_rad"]), frame, odometry, terrain)
-    grid["is_measured"] &= motion["level_sigma"] < KNOWN_LEVEL_SIGMA
-    grid["up_below"] = surface_up(terrain, below(terrain.pose[0]))
-    mark_shadows(sun, evidence["tan_elevation"], layers, terrain)
-    grid["shading_gain"] = shading_gain(own.regression[0], sun)
-    find_relief(sun, evidence["tan_elevation"], grid["shading_gain"], layers, terrain)
+    begin_reading(seen, progress["may_overrule"], own.ratings, terrain)
+    progress["is_resettled"] = outcome == REFINED and own.history[0]["tilt_information"] > 0
+    if progress["is_resettled"]:
+        settle_surface(own.layers, terrain)
+    window = load_window(grid["view"])
+    can_match = evidence["is_sound"] and width > tunables.SMALLEST_VIEW_CELLS and not is_empty(window)
+    progress["has_pair"] = can_match and _is_pair_due(own, motion)
+    if progress["has_pair"]:
+        pose_in_cells(grid, odometry.key_poses[motion["anchor"]], own.poses[_KEY])
+        pair = _pair(own, frame, odometry, terrain)
+        guess_heights(own.stereo, pair, window, terrain.surface, terrain.variance, own.layers.lines)
 
-    _copy_window(layers.bump, terrain.bump, grid["changed"])
-    find_bumps(frame, seen, sun, terrain.pose[0]["height"] / view["height_m"], terrain)
-    place_rocks(rocks, sun, evidence["tan_elevation"], lander["obstacle_limit_m"], terrain)
+
+@kernel
+def read_half(
+    own: TerrainMemory, frame: Pyramid, odometry: Odometry, seen: Inspection, terrain: TerrainMap, half: int
+) -> None:
+    """Read the frame into half of the view's rows, and if a pair is due, match it finely there."""
+    if not terrain.grid[0]["is_placed"]:
+        return
+    progress, window, stereo = own.progress[0], load_window(terrain.grid[0]["view"]), own.stereo
+    rows = half_of(window, half)
+    sizes, count = read_frame(frame, seen, own.ratings, rows, own.layers, terrain)
+    progress["slope_sizes"][half], progress["slopes"][half] = sizes, count
+    if progress["has_pair"]:
+        pair = _pair(own, frame, odometry, terrain)
+        measure_rows(stereo.guess, stereo.work[half], pair, window, rows, i64(0), terrain.surface, terrain.variance)
+
+
+@kernel
+def fuse_frame(
+    own: TerrainMemory,
+    landers: np.ndarray,
+    views: np.ndarray,
+    aidings: np.ndarray,
+    odometry: Odometry,
+    seen: Inspection,
+    terrain: TerrainMap,
+) -> None:
+    """Add the pair to the surface, if there was one, and mark the shadows."""
+    progress, motion, grid, sun = own.progress[0], odometry.motion[0], terrain.grid[0], _sun_of(views[0])
+    if not grid["is_placed"]:
+        return
+    sizes, counts = progress["slope_sizes"], progress["slopes"]
+    grid["mean_slope"] = (sizes[0] + sizes[1]) / max(counts[0] + counts[1], 1)
+    if progress["has_pair"]:
+        _fuse(own, max(landers[0]["attitude_sigma_rad"], aidings[0]["tilt_sigma_rad"]), motion, terrain)
+    if progress["has_pair"] or progress["is_resettled"]:
+        grid["is_measured"] = grid["is_measured"] or is_view_measured(terrain)
+    grid["is_measured"] &= motion["level_sigma"] < tunables.KNOWN_LEVEL_SIGMA
+    grid["up_below"] = surface_up(terrain, below(terrain.pose[0]))
+    grid["shading_gain"] = shading_gain(own.regression[0], sun)
+    mark_shadows(sun, seen.evidence[0]["tan_elevation"], own.layers, terrain)
+
+
+@kernel
+def add_detail(own: TerrainMemory, views: np.ndarray, seen: Inspection, terrain: TerrainMap) -> None:
+    """Set the relief."""
+    grid = terrain.grid[0]
+    if grid["is_placed"]:
+        find_relief(_sun_of(views[0]), seen.evidence[0]["tan_elevation"], grid["shading_gain"], own.layers, terrain)
+
+
+@kernel
+def add_bumps(own: TerrainMemory, frame: Pyramid, views: np.ndarray, seen: Inspection, terrain: TerrainMap) -> None:
+    """Set the bumps, to those of earlier frames and those that this one's shadows show."""
+    if terrain.grid[0]["is_placed"]:
+        _copy_window(own.layers.bump, terrain.bump, terrain.grid[0]["changed"])
+        find_bumps(frame, seen, _sun_of(views[0]), terrain.pose[0]["height"] / views[0]["height_m"], terrain)
+
+
+@kernel
+def add_objects(
+    own: TerrainMemory,
+    landers: np.ndarray,
+    views: np.ndarray,
+    craters: np.ndarray,
+    rocks: np.ndarray,
+    seen: Inspection,
+    terrain: TerrainMap,
+) -> None:
+    """Add the detectors' rocks and craters, and keep the bumps for the next frame."""
+    grid = terrain.grid[0]
+    if not grid["is_placed"]:
+        return
+    place_rocks(rocks, _sun_of(views[0]), seen.evidence[0]["tan_elevation"], landers[0]["obstacle_limit_m"], terrain)
     if grid["is_measured"]:
-        deepen_craters(craters, layers.shade, terrain)
-    if may_overrule:
-        _copy_window(terrain.bump, layers.bump, grid["view"])
+        deepen_craters(craters, own.layers.shade, terrain)
+    if own.progress[0]["may_overrule"]:
+        _copy_window(terrain.bump, own.layers.bump, grid["view"])
+
+
+@inlined
+def _sun_of(view: View) -> complex:
+    return complex(view["sun_east"], view["sun_north"])
+
+
+@slicer
+def _pair(own: TerrainMemory, frame: Pyramid, odometry: Odometry, terrain: TerrainMap) -> Pair:
+    key_pixels = odometry.key_pyramids[odometry.motion[0]["anchor"]]
+    return Pair(terrain.lens[0], own.poses[_KEY], terrain.pose[0], key_pixels, frame)
 
 
 @kernel
@@ -246,22 +371,13 @@ def _pair_tilt_variance(motion: Motion) -> float:
 
 
 @kernel
-def _measure(
-    own: TerrainMemory, attitude_sigma_rad: float, frame: Pyramid, odometry: Odometry, terrain: TerrainMap
-) -> None:
-    history, motion, grid, layers = own.history[0], odometry.motion[0], terrain.grid[0], own.layers
-    window, anchor = load_window(grid["view"]), motion["anchor"]
-    if is_empty(window):
-        return
-    pose_in_cells(grid, odometry.key_poses[anchor], own.poses[_KEY])
-    pair = Pair(terrain.lens[0], own.poses[_KEY], terrain.pose[0], odometry.key_pyramids[anchor], frame)
-    measure_pair(own.stereo, pair, window, terrain.surface, terrain.variance)
-
+def _fuse(own: TerrainMemory, attitude_sigma_rad: float, motion: Motion, terrain: TerrainMap) -> None:
+    history, grid, layers = own.history[0], terrain.grid[0], own.layers
     novelty = min(tunables.NOVELTY_PER_MOVE * _moved(own, motion) / motion["baseline"], 1.0)
     information = novelty / _pair_tilt_variance(motion)
     history["tilt_information"] = history["tilt_information"] / (1 + tunables.TILT_FORGETTING * novelty) + information
     fuse_pair(layers, terrain, novelty, information / history["tilt_information"])
-    grid["is_measured"] |= settle_surface(layers, terrain)
+    settle_surface(layers, terrain)
     grid["tilt_sigma"] = math.sqrt(1 / history["tilt_information"] + attitude_sigma_rad**2 + motion["level_sigma"] ** 2)
     regress(layers, terrain, own.regression[0])
     store3(history["pair_position"], load3(own.poses[_ON_TRACK]["position"]))
@@ -270,7 +386,7 @@ def _measure(
 
 @kernel
 def _copy_window(source: np.ndarray, target: np.ndarray, window: np.ndarray) -> None:
+    side = source.shape[1]
     for row in range(window[0], window[1]):
-        old, new = source[row][window[2] : window[3]], target[row][window[2] : window[3]]
-        for cell in range(len(new)):
-            new[cell] = old[cell]
+        for at in range(row * side + window[2], row * side + window[3], LANES):
+            store(target, at, load(source, at))

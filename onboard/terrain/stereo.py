@@ -9,19 +9,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.common.plane import dot, length, times
-from onboard.common.pose import Pose, below, plane_up, ray_of
-from onboard.common.sampling import FIXED, bilinear, is_inside, level_for, level_of, to_level
-from onboard.common.window import Window
-from onboard.compiled import f32, i64, inlined, kernel, u64
+from onboard.common.lanes import (
+    LANES,
+    Lanes,
+    bits,
+    evens,
+    floats,
+    gather,
+    integers,
+    largest,
+    load,
+    maximum,
+    minimum,
+    odds,
+    sqrt,
+    steps,
+    store,
+    where,
+)
+from onboard.common.pose import Pose, plane_up
+from onboard.common.sampling import level_for
+from onboard.common.window import Window, flat
+from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View, ray_to_pixel
 from onboard.image import CELL_PX, Pyramid
 from onboard.terrain import tunables
-from onboard.terrain.multigrid import enlarge, line_of, on_level, smooth
+from onboard.terrain.multigrid import enlarge, on_level, smooth, start_of, store_first
+from onboard.terrain.outputs import plane_ups
+from onboard.terrain.sampling import are_inside, level_at, sample, to_level
 
 SAMPLES = 4  # steps along a cell's side
 _PASSES = (3, 3, 2, 1)  # the levels of the grid, before the last pass on level 0
 _GAIN_LEVEL = 5  # of the image; its pixels give the ratio of the two frames' brightness
+_FAR_PX = 1e5  # stands for a corner that has no pixel
+
+# Lines of the work array, each with a place for every cell of a row. Rows of corners take turns in two sets of lines:
+_X, _Y, _ABOVE, _IS_SHOWN, _CORNER_LINES = 0, 2, 4, 5, 6  # x and y have a line for each frame
+_BRIGHTNESS = 2 * _CORNER_LINES  # one for each frame
+_SAMPLED = _BRIGHTNESS + 2  # see `_sampled_line`
+WORK_LINES = _SAMPLED + 2 * (SAMPLES + 1) * SAMPLES
+_KEY, _NOW = range(2)
 
 
 class Pair(NamedTuple):
@@ -34,148 +61,237 @@ class Pair(NamedTuple):
 
 class StereoMemory(NamedTuple):
     guess: np.ndarray  # heights above the mean plane, on level 1
-    corners: np.ndarray  # pixels of two rows of cell corners, in each frame
-    corner_heights: np.ndarray
-    patches: np.ndarray
-    lines: np.ndarray
+    work: np.ndarray  # WORK_LINES for each half of the rows
 
 
 @kernel
-def measure_pair(own: StereoMemory, pair: Pair, window: Window, heights: np.ndarray, weights: np.ndarray) -> None:
-    """Fill level 0 of two pyramids with each cell's height above the mean plane, and its inverse variance.
-
-    The search starts from the heights that the first pyramid holds.
-    """
-    top, bottom, left, right = on_level(window, 1)
-    for row in range(top, bottom):
-        south, north = heights[2 * row], heights[2 * row + 1]
-        for column in range(left, right):
-            mean = (south[2 * column] + south[2 * column + 1] + north[2 * column] + north[2 * column + 1]) / 4
-            own.guess[row, column] = mean - plane_up(pair.pose, complex(2 * column + 0.5, 2 * row + 0.5))
-    for level in _PASSES:
-        _measure_level(own, pair, window, level, heights, weights)
-        smooth(heights, weights, level, window, tunables.GUESS_ROUGHNESS, own.lines)
-        for row in range(top, bottom):
-            guess, change = own.guess[row][left:right], line_of(heights, level, row, window)
-            if level > 1:
-                change = own.lines[0]
-                enlarge(heights, level, i64(1), row, window, change)
-            for cell in range(len(guess)):
-                guess[cell] += change[cell]
-    _measure_level(own, pair, window, i64(0), heights, weights)
-
-
-@kernel
-def _measure_level(
-    own: StereoMemory, pair: Pair, window: Window, level: int, heights: np.ndarray, weights: np.ndarray
+def guess_heights(
+    own: StereoMemory, pair: Pair, window: Window, heights: np.ndarray, weights: np.ndarray, lines: np.ndarray
 ) -> None:
-    """Level 0 gets heights; the others get corrections to the guess."""
-    (top, bottom, left, _), size = on_level(window, level), 1 << level
-    for row in range(top - 1, bottom):
-        _place_corners(own, pair, window, level, row + 1)
-        if row < top:
-            continue
-        height, weight = line_of(heights, level, row, window), line_of(weights, level, row, window)
-        near, far = own.corner_heights[row & 1], own.corner_heights[~row & 1]
-        for cell in range(len(height)):
-            height[cell] = weight[cell] = 0.0
-            key_dn = _sample_cell(pair.key_pixels, pair.frame, own.corners[0], row, cell, own.patches[0])
-            if not key_dn > 0:
-                continue
-            now_dn = _sample_cell(pair.frame.pixels, pair.frame, own.corners[1], row, cell, own.patches[1])
-            if not now_dn > 0:
-                continue
-            above = (near[cell] + near[cell + 1] + far[cell] + far[cell + 1]) / 4
-            place = complex((left + cell + 0.5) * size - 0.5, (row + 0.5) * size - 0.5)
-            up = plane_up(pair.pose, place) + above
-            parallax = times(_tangent(pair.key_pose, place, up) - _tangent(pair.pose, place, up), SAMPLES / size)
-            change, weight[cell] = _compare(own.patches[0], own.patches[1], f32(key_dn / now_dn), parallax)
-            height[cell] = change + (0.0 if level else above)
-
-
-@inlined
-def _tangent(pose: Pose, place: complex, up: float) -> complex:
-    return times(place - below(pose), 1 / (pose["position"][2] - up))
+    """The coarse passes. They start from level 0 of the heights' pyramid, and write only the two pyramids' others."""
+    (top, bottom, left, right), side = on_level(window, 1), heights.shape[1]
+    for row in range(top, bottom):
+        for column in range(left, right, LANES):
+            at = 2 * row * side + 2 * column
+            west = load(heights, at) + load(heights, at + side) - 2 * plane_ups(pair.pose, 2 * row + 0.5, 2.0 * column)
+            east = load(heights, at + LANES) + load(heights, at + side + LANES)
+            east -= 2 * plane_ups(pair.pose, 2 * row + 0.5, 2.0 * column + LANES)
+            store(own.guess, row * side // 2 + column, (evens(west, east) + odds(west, east)) * 0.25)
+    for level in _PASSES:
+        measure_rows(own.guess, own.work[0], pair, window, window, level, heights, weights)
+        smooth(heights, weights, level, window, tunables.GUESS_ROUGHNESS, lines)
+        for fine in range(level - 1, 0, -1):
+            enlarge(heights, fine, window, lines)
+        for row in range(top, bottom):
+            at, changes = row * side // 2 + left, start_of(side, i64(1), row, window)
+            for cell in range(0, right - left, LANES):
+                store(own.guess, at + cell, load(own.guess, at + cell) + load(heights, changes + cell))
 
 
 @kernel
-def _place_corners(own: StereoMemory, pair: Pair, window: Window, level: int, row: int) -> None:
-    """The pixels, in both frames, of the corners along the southern edge of a row of cells."""
-    (top, bottom, left, right), size = on_level(window, 1), 1 << level
-    y = row * size
-    south, north = own.guess[min(max((y - 1) >> 1, top), bottom - 1)], own.guess[min(y >> 1, bottom - 1)]
-    for corner in range(((window[3] - window[2]) >> level) + 1):
-        x = window[2] + corner * size
-        west, east = min(max((x - 1) >> 1, left), right - 1), min(x >> 1, right - 1)
-        above = own.corner_heights[row & 1, corner] = (south[west] + south[east] + north[west] + north[east]) / 4
-        point = x - 0.5, y - 0.5, plane_up(pair.pose, complex(x - 0.5, y - 0.5)) + above
-        for frame, pose in enumerate((pair.key_pose, pair.pose)):
-            ray = ray_of(pose, point)
-            x_px, y_px = ray_to_pixel(pair.lens, ray.real, ray.imag)
-            own.corners[frame, row & 1, corner] = complex(x_px, y_px)
+def measure_rows(
+    guess: np.ndarray,
+    work: np.ndarray,
+    pair: Pair,
+    window: Window,
+    part: Window,
+    level: int,
+    heights: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Fill a level of two pyramids, in the rows of `part`, with a measurement of each cell and its inverse variance.
+
+    Level 0 gets heights above the mean plane; the others get corrections to the guess.
+    """
+    top, bottom, left, right = on_level(part, level)
+    for edge in range(top, bottom + 1):
+        _place_corners(guess, work, pair, window, level, edge)
+        _sample_row(work, pair, edge, edge == top, right - left)
+        if edge > top:
+            _compare_row(work, pair, window, level, edge - 1, heights, weights)
 
 
 @inlined
-def _sample_cell(
-    pixels: np.ndarray, frame: Pyramid, corners: np.ndarray, row: int, cell: int, out: np.ndarray
-) -> float:
-    """Sample a cell from edge to edge, and return the brightness around it; 0 off the frame or on hardware."""
-    near, far, layout = corners[row & 1], corners[~row & 1], frame.layout
-    middle = times(near[cell] + near[cell + 1] + far[cell] + far[cell + 1], 0.25)
-    if not (0 < middle.real < layout[0, 2] - 1 and 0 < middle.imag < layout[0, 1] - 1):
-        return 0.0
-    east = times(near[cell + 1] - near[cell] + far[cell + 1] - far[cell], 0.5 / SAMPLES)
-    north = times(far[cell] - near[cell] + far[cell + 1] - near[cell + 1], 0.5 / SAMPLES)
-    level = level_for(layout, math.sqrt(max(dot(east, east), dot(north, north))))
-    pixels_here, height, width = level_of(pixels, layout, level), layout[level, 1], layout[level, 2]
-    x, y = to_level(middle - times(east + north, SAMPLES / 2), level)
-    east_x, east_y = i64(east.real * FIXED) >> level, i64(east.imag * FIXED) >> level
-    north_x, north_y = i64(north.real * FIXED) >> level, i64(north.imag * FIXED) >> level
-    for down in (0, SAMPLES):
-        for across in (0, SAMPLES):
-            u, v = x + across * east_x + down * north_x, y + across * east_y + down * north_y
-            if not is_inside(width, height, u, v):
-                return 0.0
-            if frame.masked_cells[u64(v << level) // u64(CELL_PX * FIXED), u64(u << level) // u64(CELL_PX * FIXED)]:
-                return 0.0
-    for down in range(SAMPLES + 1):
-        for across in range(SAMPLES + 1):
-            u, v = x + across * east_x + down * north_x, y + across * east_y + down * north_y
-            out[down, across] = bilinear(pixels_here, width, u, v)
-    level = min(max(_GAIN_LEVEL, level + 3), len(layout) - 1)
-    (x, y), height, width = to_level(middle, level), layout[level, 1], layout[level, 2]
-    x, y = min(max(x, 0), (width - 1) * FIXED - 1), min(max(y, 0), (height - 1) * FIXED - 1)
-    return bilinear(level_of(pixels, layout, level), width, x, y) + 1.0
+def _corner_line(work: np.ndarray, edge: int, line: int) -> int:
+    """Where a line starts. Edge n is the southern one of row n."""
+    return ((edge & 1) * _CORNER_LINES + line) * work.shape[1]
 
 
 @inlined
-def _compare(key: np.ndarray, now: np.ndarray, gain: float, parallax: complex) -> tuple[float, float]:
-    """The change of height that best lays two patches on each other, and its inverse variance.
+def _sampled_line(work: np.ndarray, frame: int, row: int, down: int) -> int:
+    """Where the first of SAMPLES lines starts, one for each step across a cell. Cells share the samples on their edges,
+    so a row's last lines are the next row's first.
+    """
+    ring = (SAMPLES * (row + 1) + down) % (SAMPLES + 1)
+    return (_SAMPLED + (frame * (SAMPLES + 1) + ring) * SAMPLES) * work.shape[1]
+
+
+@kernel
+def _place_corners(guess: np.ndarray, work: np.ndarray, pair: Pair, window: Window, level: int, edge: int) -> None:
+    """The heights of the corners along an edge, and their pixels in both frames."""
+    (top, bottom, left, right), size, lens = on_level(window, 1), 1 << level, pair.lens
+    y, corners = edge * size, ((window[3] - window[2]) >> level) + 1
+    south, north = min(max((y - 1) >> 1, top), bottom - 1) * len(guess), min(y >> 1, bottom - 1) * len(guess)
+    for corner in range(0, corners, LANES):
+        x = (steps() + corner) * size + window[2]
+        west, east = minimum(maximum(integers(x) - 1 >> 1, left), right - 1), minimum(integers(x) >> 1, right - 1)
+        above = gather(guess, south, west) + gather(guess, south, east)
+        above = (above + gather(guess, north, west) + gather(guess, north, east)) * 0.25
+        store(work, _corner_line(work, edge, _ABOVE) + corner, above)
+        up = x * pair.pose["gradient"].real + plane_up(pair.pose, complex(-0.5, y - 0.5)) + above
+        for frame in range(2):
+            xs, ys = _corner_line(work, edge, _X + frame) + corner, _corner_line(work, edge, _Y + frame) + corner
+            across, down = _rays(pair.pose if frame == _NOW else pair.key_pose, x - 0.5, y - 0.5, up)
+            if lens["is_distorted"]:
+                store(work, xs, across)
+                store(work, ys, down)
+                _distort(lens, work, xs, ys)
+                x_px, y_px = load(work, xs), load(work, ys)
+            else:
+                x_px, y_px = across * lens["fx_px"] + lens["cx_px"], down * lens["fy_px"] + lens["cy_px"]
+            store(work, xs, minimum(maximum(x_px, -_FAR_PX), _FAR_PX))
+            store(work, ys, minimum(maximum(y_px, -_FAR_PX), _FAR_PX))
+
+
+@inlined
+def _rays(pose: Pose, east: Lanes, north: float, up: Lanes) -> tuple[Lanes, Lanes]:
+    """As `ray_of`."""
+    turn, position = pose["rotation"], pose["position"]
+    x, y, z = east - position[0], north - position[1], up - position[2]
+    depth = x * turn[0, 2] + z * turn[2, 2] + y * turn[1, 2]
+    inverse = where(depth > 0, 1 / depth, math.nan)
+    across, down = x * turn[0, 0] + z * turn[2, 0] + y * turn[1, 0], x * turn[0, 1] + z * turn[2, 1] + y * turn[1, 1]
+    return across * inverse, down * inverse
+
+
+@kernel
+def _distort(lens: View, work: np.ndarray, xs: int, ys: int) -> None:
+    """Turn LANES rays into pixels."""
+    values = flat(work)
+    for lane in range(LANES):
+        values[xs + lane], values[ys + lane] = ray_to_pixel(lens, float(values[xs + lane]), float(values[ys + lane]))
+
+
+@kernel
+def _sample_row(work: np.ndarray, pair: Pair, edge: int, is_first: bool, cells: int) -> None:
+    """Sample both frames over the row of cells south of an edge, or if it `is_first`, along the edge alone."""
+    layout, whole = pair.frame.layout, level_at(pair.frame.layout, 0)
+    for cell in range(0, cells + 1, LANES):
+        is_shown = steps() <= cells - cell
+        for frame in range(2):
+            x, y = _corner_line(work, edge, _X + frame) + cell, _corner_line(work, edge, _Y + frame) + cell
+            is_shown &= are_inside(whole, load(work, x), load(work, y))
+        for frame in range(2 if bits(is_shown) else 0):
+            pixels = pair.frame.pixels if frame == _NOW else pair.key_pixels
+            is_shown &= _sample_cells(work, pixels, layout, pair.frame.masked_cells, frame, edge, is_first, cell)
+        store(work, _corner_line(work, edge, _IS_SHOWN) + cell, where(is_shown, floats(1), 0))
+
+
+@inlined
+def _sample_cells(
+    work: np.ndarray,
+    pixels: np.ndarray,
+    layout: np.ndarray,
+    masked_cells: np.ndarray,
+    frame: int,
+    edge: int,
+    is_first: bool,
+    cell: int,
+) -> Lanes:
+    """Sample LANES cells but for their eastern and southern edges. Return which north-western corners show ground."""
+    south = edge if is_first else edge - 1
+    xs = _corners_of(work, _corner_line(work, south, _X + frame) + cell, _corner_line(work, edge, _X + frame) + cell)
+    ys = _corners_of(work, _corner_line(work, south, _Y + frame) + cell, _corner_line(work, edge, _Y + frame) + cell)
+    (x_sw, x_se, x_nw, x_ne), (y_sw, y_se, y_nw, y_ne) = xs, ys
+    is_inside = are_inside(level_at(layout, 0), x_nw, y_nw)
+    sides = maximum(_squared(x_ne - x_nw, y_ne - y_nw), _squared(x_nw - x_sw, y_nw - y_sw))
+    number = level_for(layout, math.sqrt(largest(where(is_inside & (sides < (_FAR_PX / 2) ** 2), sides, 0))) / SAMPLES)
+    level, broad = level_at(layout, number), level_at(layout, min(max(_GAIN_LEVEL, number + 3), len(layout) - 1))
+    for down in range(SAMPLES if is_first else 1, SAMPLES + 1):
+        north, at = down / SAMPLES, _sampled_line(work, frame, edge - 1, down) + cell
+        x, y = to_level(level, x_sw * (1 - north) + x_nw * north), to_level(level, y_sw * (1 - north) + y_nw * north)
+        dx = (to_level(level, x_se * (1 - north) + x_ne * north) - x) * (1 / SAMPLES)
+        dy = (to_level(level, y_se * (1 - north) + y_ne * north) - y) * (1 / SAMPLES)
+        for across in range(SAMPLES):
+            store(work, at + across * work.shape[1], sample(pixels, level, x + dx * across, y + dy * across))
+    x, y = to_level(broad, (x_sw + x_se + x_nw + x_ne) * 0.25), to_level(broad, (y_sw + y_se + y_nw + y_ne) * 0.25)
+    store(work, (_BRIGHTNESS + frame) * work.shape[1] + cell, sample(pixels, broad, x, y) + 1)
+    column, row = integers(where(is_inside, x_nw, 0) / CELL_PX), integers(where(is_inside, y_nw, 0) / CELL_PX)
+    is_hardware = gather(masked_cells, 0, row * masked_cells.shape[1] + column)
+    return are_inside(level, to_level(level, x_nw), to_level(level, y_nw)) & (is_hardware == 0)
+
+
+@inlined
+def _corners_of(work: np.ndarray, south: int, north: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return load(work, south), load(work, south + 1), load(work, north), load(work, north + 1)
+
+
+@inlined
+def _squared(x: Lanes, y: Lanes) -> Lanes:
+    return x * x + y * y
+
+
+@kernel
+def _compare_row(
+    work: np.ndarray, pair: Pair, window: Window, level: int, row: int, heights: np.ndarray, weights: np.ndarray
+) -> None:
+    (_, _, left, right), size, pitch = on_level(window, level), 1 << level, work.shape[1]
+    at, y, pose = start_of(heights.shape[1], level, row, window), (row + 0.5) * size - 0.5, pair.pose
+    for cell in range(0, right - left, LANES):
+        a, b, c, d = _around(work, row, _IS_SHOWN, cell)
+        is_shown, height, weight = (a + b + c + d == 4) & (steps() < right - left - cell), floats(0), floats(0)
+        if bits(is_shown):
+            a, b, c, d = _around(work, row, _ABOVE, cell)
+            above, x = (a + b + c + d) * 0.25, (steps() + (left + cell + 0.5)) * size - 0.5
+            up = x * pose["gradient"].real + plane_up(pose, complex(0, y)) + above
+            (key_x, key_y), (now_x, now_y) = _tangents(pair.key_pose, x, y, up), _tangents(pose, x, y, up)
+            gain = load(work, (_BRIGHTNESS + _KEY) * pitch + cell) / load(work, (_BRIGHTNESS + _NOW) * pitch + cell)
+            per_cell = SAMPLES / size
+            height, weight = _compare(work, row, cell, gain, (key_x - now_x) * per_cell, (key_y - now_y) * per_cell)
+            height, weight = where(is_shown, height if level else height + above, 0), where(is_shown, weight, 0)
+        store_first(heights, at + cell, height, right - left - cell)
+        store_first(weights, at + cell, weight, right - left - cell)
+
+
+@inlined
+def _around(work: np.ndarray, row: int, line: int, cell: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return _corners_of(work, _corner_line(work, row, line) + cell, _corner_line(work, row + 1, line) + cell)
+
+
+@inlined
+def _tangents(pose: Pose, x: Lanes, y: float, up: Lanes) -> tuple[Lanes, Lanes]:
+    per_height = 1 / (pose["position"][2] - up)
+    return (x - pose["position"][0]) * per_height, (y - pose["position"][1]) * per_height
+
+
+@inlined
+def _compare(work: np.ndarray, row: int, cell: int, gain: Lanes, east: Lanes, north: Lanes) -> tuple[Lanes, Lanes]:
+    """The change of height that best lays two patches on each other, and its inverse variance. A unit of height moves
+    them apart by `east` and `north` samples.
 
     Only the gradient that both frames show counts, so noise, and a sensor's fixed pattern in a shadow, have no weight.
     """
-    along, across = f32((parallax.real + parallax.imag) / 2), f32((parallax.real - parallax.imag) / 2)
-    rates = errors = rates2 = errors2 = products = shared = f32(0)
+    along, across, pitch = (east + north) * 0.5, (east - north) * 0.5, work.shape[1]
+    rates = errors = rates2 = errors2 = products = shared = floats(0)
     for y in range(SAMPLES):
-        for x in range(SAMPLES):
-            a, b, c, d = key[y, x], key[y, x + 1], key[y + 1, x], key[y + 1, x + 1]
-            p, q, r, s = now[y, x], now[y, x + 1], now[y + 1, x], now[y + 1, x + 1]
+        key, next_key = _sampled_line(work, _KEY, row, y) + cell, _sampled_line(work, _KEY, row, y + 1) + cell
+        now, next_now = _sampled_line(work, _NOW, row, y) + cell, _sampled_line(work, _NOW, row, y + 1) + cell
+        b, d, q, s = load(work, key), load(work, next_key), load(work, now), load(work, next_now)
+        for x in range(1, SAMPLES + 1):
+            a, c, p, r, on = b, d, q, s, x * pitch if x < SAMPLES else 1
+            b, d = load(work, key + on), load(work, next_key + on)
+            q, s = load(work, now + on), load(work, next_now + on)
             first, second = along * (d - a) + across * (b - c), gain * (along * (s - p) + across * (q - r))
-            rate, error = f32(0.5) * (first + second), f32(0.25) * (gain * (p + q + r + s) - (a + b + c + d))
+            rate, error = 0.5 * (first + second), 0.25 * (gain * (p + q + r + s) - (a + b + c + d))
             rates, errors, shared = rates + rate, errors + error, shared + first * second
             rates2, errors2, products = rates2 + rate * rate, errors2 + error * error, products + rate * error
     # An offset between the patches is no evidence: shading changes with the view.
-    per_sample = f32(1 / SAMPLES**2)
+    per_sample = 1 / SAMPLES**2
     shared, rates2 = shared - rates * rates * per_sample, rates2 - rates * rates * per_sample
     products, errors2 = products - rates * errors * per_sample, errors2 - errors * errors * per_sample
-    if not (shared > f32(0) and rates2 > f32(0)):
-        return 0.0, 0.0
     # Noise in the gradients would make every change too small, and so flatten hollows.
-    change, reach = (
-        products / max(shared, f32(tunables.LEAST_COHERENCE) * rates2),
-        tunables.FARTHEST_SAMPLES / length(parallax),
-    )
-    variance_dn2 = (
-        tunables.LEAST_NOISE_DN2 + (errors2 - products * products / rates2) * per_sample * tunables.PER_RESIDUAL
-    )
-    return min(max(change, -reach), reach), shared * shared / (rates2 * variance_dn2)
+    change = products / maximum(shared, tunables.LEAST_COHERENCE * rates2)
+    reach, has_gradient = tunables.FARTHEST_SAMPLES / sqrt(_squared(east, north)), (shared > 0) & (rates2 > 0)
+    residual_dn2 = (errors2 - products * products / rates2) * per_sample
+    weight = shared * shared / (rates2 * (tunables.LEAST_NOISE_DN2 + residual_dn2 * tunables.PER_RESIDUAL))
+    return where(has_gradient, minimum(maximum(change, 0 - reach), reach), 0), where(has_gradient, weight, 0)

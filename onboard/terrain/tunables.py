@@ -27,6 +27,7 @@ FARTHEST_SAMPLES = 1.5  # that one pass may move a patch
 LEAST_NOISE_DN2 = 1.0  # for interpolation and aliasing, which the residual does not show
 LEAST_COHERENCE = 0.5  # the share of a patch's gradient that is taken to be the ground's
 PER_RESIDUAL = 2.0  # Neighbouring samples share their errors.
+KNOWN_LEVEL_SIGMA = math.radians(1.5)  # With a vertical that is less sure, no slope counts as measured.
 PAIR_TILT_SIGMAS = 2.0  # The odometry's covariance is somewhat hopeful.
 
 # Fusion.
@@ -35,7 +36,6 @@ NOVELTY_PER_MOVE = 2.0  # A pair shares its key frame with the last, so it count
 LEAST_SIGMA = 0.05  # Older pairs are forgotten rather than go below it.
 OUTLIER_SIGMAS = 2.0  # A disagreement of so many halves a cell's weight.
 TILT_FORGETTING = 0.5  # for each whole pair, as the ground in view changes
-MEASURED_SIGMA = 0.3  # A cell with more is not measured.
 MEASURED_VIEW_SIGMA, MEASURED_VIEW_SHARE = 0.21, 0.2  # The map is measured once such a share of the view has less.
 
 # Shading. Shares are of level ground's brightness above black.

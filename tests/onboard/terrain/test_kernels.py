@@ -1,7 +1,6 @@
 """The terrain's kernels against plain references."""
 
 import cmath
-import functools
 
 import cv2
 import numpy as np
@@ -9,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from onboard import Config, Pipeline
-from onboard.terrain.detail import integrate
+from onboard.terrain.detail import LINES, integrate
 from onboard.terrain.layers import scroll
-from onboard.terrain.multigrid import TOP_LEVEL, pyramid_shape, smooth
+from onboard.terrain.multigrid import LINE_SLACK, TOP_LEVEL, pyramid_shape, smooth
 from onboard.terrain.outputs import HIDDEN, OUT_OF_VIEW, UNMEASURED
+from tests.onboard.terrain.blank import blank_terrain
 
 seeds = st.integers(0, 10_000).map(np.random.default_rng)
 SIDE = 64
@@ -21,7 +20,7 @@ WHOLE = 0, SIDE, 0, SIDE
 
 
 def lines():
-    return np.zeros((3, SIDE + 2), np.float32)
+    return np.zeros((LINES, SIDE + LINE_SLACK), np.float32)
 
 
 def smoothed(heights, weights, window, roughness):
@@ -77,28 +76,27 @@ def test_integrating_slopes_is_a_wiener_filter_along_the_way(way_deg):
     np.testing.assert_allclose(out[20:-20, 20:-20], expected[20:-20, 20:-20], atol=0.03)
 
 
-@given(seeds, st.floats(2, 20), st.floats(0, 0.3))
-def test_integrating_along_columns_is_two_leaking_sums_that_spread(rng, reach, spread):
+@given(seeds, st.floats(2, 20), st.floats(0, 0.3), st.booleans())
+def test_integrating_along_an_axis_is_two_leaking_sums_that_spread(rng, reach, spread, is_eastward):
     slopes, out = np.float32(rng.normal(0, 0.1, (SIDE, SIDE))), np.zeros((SIDE, SIDE), np.float32)
-    integrate(slopes, (5, 40, 8, 50), 1j, reach, spread, lines(), out)
+    if is_eastward:
+        integrate(slopes.T.copy(), (8, 48, 16, 40), 1 + 0j, reach, spread, lines(), out)
+    else:
+        integrate(slopes, (16, 40, 8, 48), 1j, reach, spread, lines(), out)
     expected = np.zeros((SIDE, SIDE))
     for sign in (1, -1):
-        running = np.zeros(42)
-        for row in range(5, 40)[::sign]:
-            half = sign * slopes[row, 8:50] / 2
-            expected[row, 8:50] += running + half / 2
+        running = np.zeros(40)
+        for row in range(16, 40)[::sign]:
+            half = sign * slopes[row, 8:48] / 2
+            expected[row, 8:48] += running + half / 2
             running = np.convolve((running + half) * np.exp(-1 / reach), (spread, 1 - 2 * spread, spread), "same")
-    np.testing.assert_allclose(out, expected, atol=1e-5)
-
-
-@functools.cache
-def terrain_stage():
-    return Pipeline(Config(128, 128)).stages["terrain"]
+    np.testing.assert_allclose(out.T if is_eastward else out, expected, atol=1e-5)
 
 
 @given(seeds, st.integers(-40, 40), st.integers(-40, 40))
 def test_scrolling_moves_every_layer_and_leaves_new_ground_unknown(rng, rows, columns):
-    layers, terrain = terrain_stage().own.layers, terrain_stage().out
+    own, terrain = blank_terrain()
+    layers = own.layers
     side = len(terrain.ground)
     zeroed = layers.weight, layers.slope, layers.bump, layers.shade, terrain.surface, terrain.relief, terrain.bump
     blanks = [

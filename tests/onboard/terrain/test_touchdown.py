@@ -1,32 +1,26 @@
 """The core's test of the lander, with no margins, against the rule by which true ground is judged."""
 
-import functools
-
 import cv2
 import numpy as np
 import pytest
 
-from onboard import Config, Pipeline
 from onboard.hazard.margins import MARGINS
 from onboard.hazard.outputs import AT_LIMIT, RELIEF, SLOPE
 from onboard.hazard.settings import Lander
-from onboard.hazard.touchdown import try_lander
+from onboard.hazard.touchdown import build_touchdown, prepare_lander, try_lander
+from onboard.memory import Memory
 from sim.scoring.safety import touchdown
+from tests.onboard.terrain import blank
 
 LANDER, RADIUS_CELLS, SIDE = Lander(), 6, 64
 CELL_M = LANDER.footprint_m / 2 / RADIUS_CELLS
 INNER = np.s_[RADIUS_CELLS : SIDE - RADIUS_CELLS]
 
 
-@functools.cache
-def pipeline():
-    return Pipeline(Config(256, 256))
-
-
 def tried(heights_m, sigma_m=0.0, **margins):
     """The worse share of a limit, and the failures, wherever the footprint fits."""
-    stages, record = pipeline().stages, np.zeros(1, MARGINS)
-    hazard, terrain, evidence = stages["hazard"], stages["terrain"].out, stages["inspection"].out.evidence[0]
+    terrain, evidence, record = blank.blank_terrain()[1], blank.blank_inspection().evidence[0], np.zeros(1, MARGINS)
+    own, risk = build_touchdown(len(terrain.ground), Memory()), np.zeros_like(terrain.ground)
     grid = terrain.grid[0]
     grid["radius"], grid["obstacle"] = RADIUS_CELLS, LANDER.obstacle_limit_m / CELL_M
     grid["changed"], grid["is_measured"], grid["tilt_sigma"] = (0, SIDE, 0, SIDE), True, 0
@@ -35,8 +29,10 @@ def tried(heights_m, sigma_m=0.0, **margins):
     terrain.relief[:SIDE, :SIDE] = heights_m / CELL_M
     for name, value in margins.items():
         record[name] = value
-    try_lander(hazard.own.touchdown, pipeline()._lander[0], record[0], evidence, terrain, hazard.out.risk)
-    return hazard.out.risk[INNER, INNER] / AT_LIMIT, hazard.own.touchdown.failed[INNER, INNER].copy()
+    prepare_lander(own, record[0], terrain)
+    for half in range(2):
+        try_lander(own, blank.LANDER, record[0], evidence, terrain, risk, half)
+    return risk[INNER, INNER] / AT_LIMIT, own.failed[INNER, INNER]
 
 
 def true_shares(heights_m):

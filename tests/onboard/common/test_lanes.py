@@ -1,0 +1,79 @@
+"""Each operation on lanes gives the bytes that NumPy gives for eight plain numbers."""
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from onboard.common import lanes
+from onboard.common.lanes import LANES, load, store
+
+seeds = st.integers(0, 10_000).map(np.random.default_rng)
+
+
+@numba.njit(error_model="numpy")
+def worked(values, out):
+    a, b = load(values, 1), load(values, 1 + LANES)
+    results = (
+        (a + b) * 0.3 - 2 / b,
+        lanes.minimum(a, b),
+        lanes.maximum(a, 0),
+        lanes.sqrt(lanes.absolute(a)),
+        lanes.where((a < b) | (a != a), a, 7),
+        lanes.evens(a, b),
+        lanes.odds(a, b),
+        lanes.zipped_first(a, b),
+        lanes.zipped_last(a, b),
+        lanes.floats(lanes.integers(b * 100) * 3 >> 1 & 255) + lanes.steps(),
+    )
+    for row, result in enumerate(results):
+        store(out, row * LANES, result)
+    return lanes.total(b), lanes.largest(b), lanes.bits(a >= b), lanes.lowest_bit(lanes.bits(b > 1))
+
+
+@given(seeds)
+def test_arithmetic_is_numpys(rng):
+    values, out = np.float32(rng.normal(size=2 * LANES + 1)), np.zeros((10, LANES), np.float32)
+    values[rng.integers(1, LANES + 1)] = np.nan
+    a, b = values[1:].reshape(2, LANES)
+    expected = (
+        (a + b) * np.float32(0.3) - 2 / b,
+        np.fmin(a, b),
+        np.fmax(a, 0),
+        np.sqrt(abs(a)),
+        np.where((a < b) | np.isnan(a), a, 7),
+        values[1::2],
+        values[2::2],
+        *np.stack([a, b], axis=1).reshape(2, LANES),
+        (np.int32(b * 100) * 3 >> 1 & 255) + np.arange(LANES),
+    )
+    total, largest, bits, first = worked(values, out)
+    np.testing.assert_array_equal(out, expected)
+    halves = b[:4] + b[4:]
+    assert total == (halves[0] + halves[2]) + (halves[1] + halves[3]) and largest == b.max()
+    assert bits == np.packbits(a >= b, bitorder="little")[0] and first == np.append(b > 1, True).argmax()
+
+
+@numba.njit(boundscheck=True)
+def moved(source, at, offsets, items, out):
+    store(items, 0, lanes.gather(source, at, load(offsets, 0)))
+    store(items, LANES, lanes.gather_pairs(source, at, load(offsets, 0)))
+    store(out, 0, load(source, at) + 200)
+    lanes.store_words(out, LANES, lanes.load_words(source, at))
+
+
+@given(seeds, st.integers(0, 32))
+def test_bytes_are_widened_gathered_and_cut_back(rng, at):
+    source, offsets = rng.integers(0, 256, (4, 16), np.uint8), rng.integers(0, 31, LANES, np.int32)
+    items, out, line = np.zeros((2, LANES), np.int32), np.zeros(5 * LANES, np.uint8), source.ravel()[at:].astype(int)
+    moved(source, at, offsets, items, out)
+    assert items.tolist() == [list(line[offsets]), list(line[offsets] + 256 * line[offsets + 1])]
+    assert out.tolist() == [*(line[:LANES] + 200) % 256, *line[: 4 * LANES]]
+
+
+@pytest.mark.parametrize(("at", "offset"), [(33, 0), (-1, 1), (0, 63), (0, -1)])
+def test_bounds_checks_see_every_lane(at, offset):
+    outputs = np.zeros((2, LANES), np.int32), np.zeros(5 * LANES, np.uint8)
+    with pytest.raises(IndexError):
+        moved(np.zeros((4, 16), np.uint8), at, np.full(LANES, offset, np.int32), *outputs)
