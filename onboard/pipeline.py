@@ -91,11 +91,12 @@ def build_core(
     shadows_own, shadows = build_shadows(config.craters, image, memory)
     pairing = build_candidates(config.craters, image, shadows, memory)
     sun_own, light = build_sun(crater_weights, image, pairing, memory)
-    find_craters, craters_own, craters = (
-        (run_paper_craters, *build_paper_craters(config.craters, image, memory))
-        if config.craters.method == "paper"
-        else (run_craters, *build_craters(config.craters, crater_weights, image, pairing, memory))
-    )
+    if config.craters.method == "paper":
+        arcs_own, craters = build_paper_craters(config.craters, image, memory)
+        crater_stage = Stage("craters", run_paper_craters, arcs_own, image, shadows, light, out=craters)
+    else:
+        craters_own, craters = build_craters(config.craters, crater_weights, image, pairing, memory)
+        crater_stage = Stage("craters", run_craters, craters_own, image, shadows, light, odometry, out=craters)
     navigation_own, navigation = build_navigation(config.navigation, has_camera, image.pixels.size, landmarks, memory)
     if config.rocks.method == "paper":
         paper_own, rocks = build_paper_rocks(config.rocks, image, memory)
@@ -128,7 +129,7 @@ def build_core(
         Stage("odometry", run_odometry, odometry_own, pyramid, prediction.views, out=odometry),
         Stage("craters.shadows", run_shadows, shadows_own, image, out=shadows),
         Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, out=light),
-        Stage("craters", find_craters, craters_own, image, shadows, light, out=craters),
+        crater_stage,
         Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, motion, odometry.pose,
               out=navigation),
         Stage("correction", run_correction, filter_own, given.views, prediction, odometry, navigation.fix,

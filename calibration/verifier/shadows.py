@@ -12,6 +12,7 @@ from onboard.craters.settings import CraterSettings
 from onboard.craters.shadows import build_shadows, run_shadows
 from onboard.image.frame import build_image, load_frame, run_image
 from onboard.memory import Memory
+from onboard.reuse import DUE, build_plan
 
 
 class ShadowFinder:
@@ -20,6 +21,7 @@ class ShadowFinder:
         self._image_memory, self.image = build_image(width, height, None, None, memory)
         self._shadow_memory, self.shadows = build_shadows(settings, self.image, memory)
         self._scratch = build_candidates(settings, self.image, self.shadows, memory)
+        self._everywhere = np.full_like(build_plan("craters", (height, width), memory).cells, DUE)
         self.unexamined = np.zeros_like(self.image.hardware.cells)
 
     def look_at(self, pixels: np.ndarray) -> None:
@@ -29,7 +31,8 @@ class ShadowFinder:
 
     def along_light(self, field: np.ndarray, most: int) -> np.ndarray:
         proposals = np.zeros(most, PROPOSAL)
-        return proposals[: propose_along_light(self._scratch, self.shadows, field, proposals, self.unexamined)[0]]
+        count, _ = propose_along_light(self._scratch, self.shadows, field, self._everywhere, proposals, self.unexamined)
+        return proposals[:count]
 
     def any_way(self, most: int) -> np.ndarray:
         proposals = np.zeros(most, PROPOSAL)

@@ -19,6 +19,7 @@ _RANKS_PER_LOGIT = 128
 
 class Shortlist(NamedTuple):
     kept: np.ndarray
+    sources: np.ndarray  # the place of each among those offered
     ranks: np.ndarray
     order: np.ndarray
     tally: np.ndarray
@@ -29,6 +30,7 @@ class Shortlist(NamedTuple):
 def build_shortlist(name: str, offered: int, kept: int, shape: tuple[int, ...], memory: Memory) -> Shortlist:
     return Shortlist(
         memory.take(f"{name}.kept", kept, PROPOSAL),
+        memory.take(f"{name}.sources", kept, np.int32),
         memory.take(f"{name}.ranks", offered, np.int16),
         memory.take(f"{name}.order", offered, np.int32),
         memory.take(f"{name}.tally", RANKS, np.int32),
@@ -61,7 +63,7 @@ def shortlist(
             mark_proposal(unexamined, p, CANDIDATE_MARGIN)
             full = True
             continue
-        table.kept[count] = p
+        table.kept[count], table.sources[count] = p, i
         table.next_in_bin[count] = table.first_in_bin[y // _BIN_PX, x // _BIN_PX]
         table.first_in_bin[y // _BIN_PX, x // _BIN_PX] = count
         count += 1

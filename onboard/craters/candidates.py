@@ -42,11 +42,15 @@ def build_candidates(settings: CraterSettings, image: Image, shadows: Shadows, m
 
 @kernel
 def propose_along_light(
-    scratch: Candidates, shadows: Shadows, field: np.ndarray, proposals: np.ndarray, unexamined: np.ndarray
-) -> tuple[int, bool]:
-    """Fill `proposals` from the field's Sun. Returns how many, and whether the faintest had to be left out."""
+    scratch: Candidates, shadows: Shadows, field: np.ndarray, plan: np.ndarray, proposals: np.ndarray,
+    unexamined: np.ndarray,
+) -> tuple[int, bool]:  # fmt: skip
+    """Fill `proposals` from the field's Sun, in the cells that the plan searches.
+
+    Returns how many, and whether the faintest had to be left out.
+    """
     points, pairs, order = shadows.points[: shadows.count[0]], scratch.pairs, scratch.order
-    found = pair_along_light(shadows.levels, points, field, pairs, scratch.ranks)
+    found = pair_along_light(shadows.levels, points, field, plan, pairs, scratch.ranks)
     order_by_rank(scratch.ranks, found, order, scratch.tally)
     count = min(found, len(proposals))
     _mark_unexamined(points, pairs, order[count:found], unexamined)

@@ -18,6 +18,7 @@ from onboard.craters.patches import build_crater_network, run_pass
 from onboard.craters.settings import CraterSettings
 from onboard.image import Image
 from onboard.memory import Memory
+from onboard.reuse import is_due
 
 
 class Cascade(NamedTuple):
@@ -44,8 +45,8 @@ def build_cascade(settings: CraterSettings, weights: Weights, image: Image, room
 
 @kernel
 def run_cascade(
-    cascade: Cascade, image: Image, levels: Levels, light: Sunlight, proposals: np.ndarray, count: int,
-    unexamined: np.ndarray,
+    cascade: Cascade, image: Image, levels: Levels, light: Sunlight, plan: np.ndarray, proposals: np.ndarray,
+    count: int, unexamined: np.ndarray,
 ) -> tuple[int, bool]:  # fmt: skip
     """Move the craters among the first `count` proposals to the front, best first.
 
@@ -58,7 +59,7 @@ def run_cascade(
     logit = min(tunables.FIRST_PASS_LOGIT, least_logit)
     count, first_is_full = shortlist(table, proposals[:count], logit, least_px, hardware, unexamined)
     _follow_field(proposals[:count], light.field)
-    count = _add_scouted(light.scouted[: light.scouted_count[0]], light.field, proposals, count)
+    count = _add_scouted(light.scouted[: light.scouted_count[0]], light.field, plan, proposals, count)
 
     doubtful = _doubtful_first(proposals[:count], 0.0)
     run_pass(cascade.second_pass, levels, noise_dn, proposals[:doubtful], tunables.SECOND_PASS_TRUST)
@@ -89,7 +90,7 @@ def _is_stretched(aa: float, ab: float, ba: float, bb: float) -> bool:
 
 
 @kernel
-def _add_scouted(scouted: np.ndarray, field: np.ndarray, proposals: np.ndarray, count: int) -> int:
+def _add_scouted(scouted: np.ndarray, field: np.ndarray, plan: np.ndarray, proposals: np.ndarray, count: int) -> int:
     """Append scouted craters that the pairs may have missed: those that are sure and foreshortened, and those whose
     shape is not the field's, as where few craters went into fitting it.
     """
@@ -101,7 +102,7 @@ def _add_scouted(scouted: np.ndarray, field: np.ndarray, proposals: np.ndarray, 
         is_wanted = _is_stretched(aa, ab, ba, bb) or (
             p["logit"] >= tunables.SURE_LOGIT and _is_stretched(p["ax"], p["ay"], p["bx"], p["by"])
         )
-        if is_wanted and aa > tunables.SAME_LIGHT * math.hypot(aa, ab) and count < len(proposals):
+        if is_wanted and is_due(plan, p) and aa > tunables.SAME_LIGHT * math.hypot(aa, ab) and count < len(proposals):
             proposals[count] = p
             count += 1
     return count

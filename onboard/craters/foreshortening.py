@@ -13,8 +13,9 @@ from onboard.common.solve import add_equation, solve
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters import tunables
 from onboard.geometry import View, ground_axes
+from onboard.image.outputs import TILE_PX
 
-CELL_PX = 32
+CELL_PX = TILE_PX
 # An entry: the image of a ground step east and of one north, scaled to keep area; the same of one towards the Sun and
 # one across; the unit image vector to the Sun, and its angle in turns. NaN in the sky.
 ENTRY = 11

@@ -11,6 +11,7 @@ from onboard.compiled import i64, inlined, kernel, u64
 from onboard.craters import tunables
 from onboard.craters.foreshortening import CELL_PX, SUN_TURNS
 from onboard.craters.outputs import LAST_GROUND, Levels
+from onboard.reuse import is_searched
 
 # From a shadow's deepest point to its highlight, in the pixels of the shadow's level.
 PAIR = np.dtype([("shadow", "i4"), ("dx", "i1"), ("dy", "i1")])
@@ -37,12 +38,14 @@ def _frame_px(coordinate: float, level: int) -> float:
 
 @kernel
 def pair_along_light(
-    levels: Levels, shadows: np.ndarray, field: np.ndarray, pairs: np.ndarray, ranks: np.ndarray
+    levels: Levels, shadows: np.ndarray, field: np.ndarray, plan: np.ndarray, pairs: np.ndarray, ranks: np.ndarray
 ) -> int:
-    """List the shadows that have a highlight down-Sun of them, ranked by the contrast between the two."""
+    """List the searched shadows that have a highlight down-Sun of them, ranked by the contrast between the two."""
     count = 0
     for i in range(len(shadows)):
         x, y, level = i64(shadows[i]["x"]), i64(shadows[i]["y"]), i64(shadows[i]["level"])
+        if not is_searched(plan, x, y, level):
+            continue
         cell = field[(y << level) // CELL_PX, (x << level) // CELL_PX]
         if not (math.isnan(cell[SUN_TURNS]) or is_hardware(levels.hardware, x << level, y << level)):
             offsets = _DOWN_SUN[i64((cell[SUN_TURNS] + 1) * _BEARINGS + 0.5) % _BEARINGS]

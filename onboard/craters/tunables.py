@@ -5,7 +5,7 @@ import math
 # Tables.
 LEVEL_0_DIAMETER_PX = 4  # Each level finds craters from four of its pixels across.
 LEAST_MEGAPIXELS, FEWEST_CANDIDATES = 0.05, 32  # A small frame gets more than its share of room.
-SURVIVING_SHARE = 0.45  # of the candidates, that there is room for after the first pass
+SURVIVING_SHARE = 0.45  # of the candidates, that there is room for after the first pass; a half at most, to merge two
 REFINED_SHARE = 0.2  # of the candidates, that there is time to give the third pass and to fit a rim to
 
 # Shadows and their highlights. Greys are of the flattened 255.

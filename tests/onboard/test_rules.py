@@ -220,7 +220,7 @@ def test_any_frame_gives_a_result_and_leaves_the_next_frames_features_unchanged(
 @settings(max_examples=60)
 @given(wrong=WRONG_FIELDS, turned=st.none() | ATTITUDES)
 def test_any_state_gives_a_result_and_leaves_the_next_frames_features_unchanged(name, wrong, turned):
-    first, (pixels, state), good = frames(3)
+    first, (pixels, state), *_, good = frames(5)  # too far on to carry finds into; test_reuse.py has the next frame
     expected, pipeline = features(fresh(name).step(*good)), fresh(name)
     pipeline.step(*first)
     fields = dict(zip(("qw", "qx", "qy", "qz"), turned or (), strict=False)) | wrong
