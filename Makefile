@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles a library's modules when they are first imported. Some containers forbid it to keep them.
+unexport PYTHONDONTWRITEBYTECODE
 # Local additions, one file a topic.
 -include benchmarks/*.mk
 .DEFAULT_GOAL := demo

@@ -1,10 +1,8 @@
-ARM_ROOT ?= build/arm
-.PHONY: arm
+.PHONY: arm valgrind
 
-# Needs Debian's qemu-user-static. The first run compiles every kernel under emulation, which is slow.
-arm: $(ARM_ROOT)/.ready
-	$(BIN)/python -m benchmarks.portability --arm $(ARM_ROOT)
+# The aarch64 export under qemu. Needs Debian's qemu-user and gcc-aarch64-linux-gnu.
+arm: .venv/.run
+	$(BIN)/python -m benchmarks.portability arm
 
-$(ARM_ROOT)/.ready: benchmarks/arm_root.sh .venv/.run
-	bash benchmarks/arm_root.sh $(BIN)/python $(ARM_ROOT)
-	touch $@
+valgrind: .venv/.run
+	$(BIN)/python -m benchmarks.portability valgrind

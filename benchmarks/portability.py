@@ -1,127 +1,109 @@
-"""Replays a short descent with kernels compiled for this processor and for another, and compares every result.
+"""Flies short descents through an export for another processor, and compares what it gives with Python's results here.
 
-    python -m benchmarks.portability             # Numba's generic processor
-    python -m benchmarks.portability --arm ROOT  # aarch64 under qemu; benchmarks/arm_root.sh makes ROOT
+    python -m benchmarks.portability           # plain x86-64, without AVX
+    python -m benchmarks.portability arm       # aarch64, under qemu
+    python -m benchmarks.portability valgrind  # x86-64 with AVX2, under valgrind
 
-Integers, flags and rasters must be identical. Real numbers may differ by rounding, since each system has its own sine.
+perilune_stream gives the packets, on one thread and on two. The tests' caller gives the tables and the rasters.
 """
 
 import argparse
-import collections
 import dataclasses
-import math
-import os
-import pickle
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
+from benchmarks.exported import Flight, exported
+from hil.export.stream import EXPECTED, FLIGHT
 from onboard import Config, State
 from onboard.craters.settings import CraterSettings
 from onboard.navigation.landmarks import Landmarks
 from onboard.rocks.settings import RockSettings
+from sim.common.source import Frame
 from sim.render import Sun, attitude, pinhole, render
 from sim.terrain import Terrain, TerrainSettings
+from tests.hil.export import caller
 
-ROOT = Path(__file__).resolve().parents[1]
-TOLERANCE = 1e-6  # in each field's own unit: pixels, metres, degrees, score
-FRAMES = 16
-ARM_PROCESSOR = "cortex-a72"  # a Raspberry Pi 4's
+SLOW_FRAMES, FAST_FRAMES = 12, 16
 
 
-def descent() -> list[tuple[Config, dict[str, Any], list[tuple[np.ndarray, State]]]]:
-    """From 60 m to 45 m, tilted and turning; again with no prior and no Sun; and a little by the papers' methods."""
+class Platform(NamedTuple):
+    target: str
+    compiler: str = "cc"
+    runner: tuple[str, ...] = ()
+    packages: str = "gcc"  # Debian's
+
+
+PLATFORMS = {
+    "x86-64": Platform("x86-64"),
+    "arm": Platform(  # a Raspberry Pi 4's processor
+        "aarch64",
+        "aarch64-linux-gnu-gcc",
+        ("qemu-aarch64", "-cpu", "cortex-a72", "-L", "/usr/aarch64-linux-gnu"),
+        "qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
+    ),
+    "valgrind": Platform(  # It cannot run AVX-512.
+        "x86-64-v3",
+        runner=("valgrind", "--quiet", "--error-exitcode=1", "--leak-check=full", "--fair-sched=yes"),
+        packages="gcc valgrind",
+    ),
+}
+
+
+def descents() -> list[Flight]:
+    """From 60 m, tilted and turning, at 2 Hz and then at 30; with no prior and no Sun; and by the papers' methods."""
     terrain, camera, sun = Terrain(TerrainSettings(seed=3, rock_abundance=0.02)), pinhole(512, 384, 500), Sun(250, 25)
-    steps = []
-    for n in range(FRAMES):
-        east_m, north_m, up_m = 0.8 * n, 0.3 * n - 10, 60.0 - n
-        qw, qx, qy, qz = pose = attitude(12 - n / 2, 30 + n)
+    times_s = [n / 2 for n in range(SLOW_FRAMES)]
+    frames = []
+    for n, time_s in enumerate(times_s + [times_s[-1] + (n + 1) / 30 for n in range(FAST_FRAMES)]):
+        east_m, north_m, up_m = 1.6 * time_s, 0.6 * time_s - 10, 60 - 2 * time_s
+        qw, qx, qy, qz = pose = attitude(12 - time_s, 30 + 2 * time_s)
         state = State(
-            time_s=n / 2, qw=qw, qx=qx, qy=qy, qz=qz, altitude_m=up_m - terrain.height_at(east_m, north_m),
+            time_s=time_s, qw=qw, qx=qx, qy=qy, qz=qz, altitude_m=up_m - terrain.height_at(east_m, north_m),
             sun_azimuth_deg=250, sun_elevation_deg=25, east_m=east_m + 1, north_m=north_m - 1, position_sigma_m=2,
         )  # fmt: skip
-        steps.append((render(terrain, camera, (east_m, north_m, up_m), pose, sun, seed=n)[0], state))
+        frames.append(Frame(n, render(terrain, camera, (east_m, north_m, up_m), pose, sun, seed=n)[0], state))
     craters = terrain.craters((-60, -60, 60, 60), 1.0)
     parts = {"landmarks": Landmarks(craters["east_m"], craters["north_m"], craters["diameter_m"])}
     unknown = dict.fromkeys(("east_m", "north_m", "position_sigma_m", "sun_azimuth_deg"))
+    unaided = [dataclasses.replace(frame, state=dataclasses.replace(frame.state, **unknown)) for frame in frames[:6]]
     config = Config(camera.width, camera.height, camera=camera)
     papers = dataclasses.replace(config, craters=CraterSettings(method="paper"), rocks=RockSettings(method="paper"))
     return [
-        (config, parts, steps),
-        (config, parts, [(pixels, dataclasses.replace(state, **unknown)) for pixels, state in steps[:6]]),
-        (papers, {}, steps[:2]),
+        Flight("every state", config, parts, frames),
+        Flight("no prior and no Sun", config, parts, unaided),
+        Flight("the papers' methods", papers, {}, frames[:2]),
     ]
 
 
-def replay(python: list[str], variables: dict[str, str], flights: Path) -> tuple[str, list[Any]]:
-    results = flights.with_name("results")
-    command = [*python, "-m", "benchmarks.replay_core", str(flights), str(results)]
-    subprocess.run(command, cwd=ROOT, env=os.environ | variables, check=True)
-    return pickle.loads(results.read_bytes())
+def comparisons(flight: Flight, platform: Platform, folder: Path) -> Iterator[tuple[str, bool]]:
+    def run(*words: str | Path) -> bytes:
+        with open(folder / FLIGHT, "rb") as stream:
+            return subprocess.check_output([*platform.runner, *words], stdin=stream)
 
-
-def differences(a: Any, b: Any, name: str = "") -> Iterator[tuple[str, bool, float]]:
-    """For each field: its name, whether it is a real number, and the largest difference, infinite if unlike."""
-    if type(a) is not type(b) or (isinstance(a, tuple | np.ndarray) and len(a) != len(b)):
-        yield name, False, math.inf
-    elif dataclasses.is_dataclass(a):
-        for field in dataclasses.fields(a):
-            yield from differences(getattr(a, field.name), getattr(b, field.name), f"{name}.{field.name}".lstrip("."))
-    elif isinstance(a, tuple):
-        for pair in zip(a, b, strict=True):
-            yield from differences(*pair, name)
-    elif isinstance(a, np.ndarray) and a.dtype.names:
-        for column in a.dtype.names:
-            yield from differences(a[column], b[column], f"{name}.{column}")
-    elif np.asarray(a).dtype.kind == "f":
-        gaps = np.where(np.isnan(a) & np.isnan(b), 0, np.abs(np.subtract(a, b)))
-        yield name, True, float(np.nan_to_num(gaps, nan=math.inf).max(initial=0))
-    else:
-        yield name, False, 0.0 if np.array_equal(a, b) else math.inf
-
-
-def compare(here: list[Any], there: list[Any]) -> bool:
-    largest: dict[tuple[bool, str], float] = collections.defaultdict(float)
-    for name, is_real, gap in differences(tuple(here), tuple(there)):
-        largest[is_real, name] = max(largest[is_real, name], gap)
-    unlike = [name for (is_real, name), gap in largest.items() if gap and not is_real]
-    print("Integers, flags and rasters:", f"DIFFER in {', '.join(unlike)}" if unlike else "identical")
-    rounded = {name: gap for (is_real, name), gap in largest.items() if gap and is_real}
-    print(f"Real numbers, tolerance {TOLERANCE:g}:", "" if rounded else "identical")
-    for name, gap in rounded.items():
-        print(f"  {name:36}{gap:9.1e}{'  TOO FAR' if gap > TOLERANCE else ''}")
-    return not unlike and max(rounded.values(), default=0) <= TOLERANCE
+    packets = (folder / EXPECTED).read_bytes()
+    yield "packets", run(folder / "perilune_stream") == packets
+    yield "on two threads", run(folder / "perilune_stream", "--threads", "2") == packets
+    program = caller.build([platform.compiler], folder, "libperilune.a", folder)
+    yield "tables and rasters", run(program) == caller.expected(flight.pipeline(), flight.frames)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--arm", type=Path, metavar="ROOT", help="a folder that holds an aarch64 Python")
-    arm = parser.parse_args().arm
-    python, variables = [sys.executable], {"NUMBA_CPU_NAME": "generic"}
-    if arm:
-        qemu, arm = shutil.which("qemu-aarch64-static"), arm.resolve()
-        if qemu is None:
-            parser.error("qemu is missing: apt-get install qemu-user-static")
-        python = [qemu, "-cpu", ARM_PROCESSOR, "-L", str(arm), f"{arm}/usr/bin/python3"]
-        # Under qemu, /proc/cpuinfo still describes the host.
-        variables = {"NUMBA_CPU_NAME": ARM_PROCESSOR, "NUMBA_CPU_FEATURES": "", "OPENBLAS_CORETYPE": "ARMV8"}
-        variables |= {"PYTHONHOME": f"{arm}/usr", "PYTHONPATH": f"{arm}/wheels", "PERILUNE_CACHE": f"{arm}/kernels"}
-
-    with tempfile.TemporaryDirectory() as folder:
-        flights = Path(folder) / "flights"
-        flights.write_bytes(pickle.dumps(descent()))
-        (this, here), (other, there) = replay([sys.executable], {}, flights), replay(python, variables, flights)
-    print(f"{this} against {other}")
-    tables = ", ".join(f"{sum(len(getattr(r, name)) for r in here)} {name}" for name in ("craters", "rocks"))
-    counts = {name: sum(getattr(r, name) is not None for r in here) for name in ("site", "slope", "velocity", "fix")}
-    print(f"{len(here)} frames: {tables}; " + ", ".join(f"a {name} on {count}" for name, count in counts.items()))
-    return 0 if compare(here, there) else 1
+    parser.add_argument("platform", nargs="?", choices=PLATFORMS, default="x86-64")
+    platform, are_same = PLATFORMS[parser.parse_args().platform], True
+    if missing := [tool for tool in (platform.compiler, *platform.runner[:1]) if not shutil.which(tool)]:
+        parser.error(f"{missing[0]} is missing: apt-get install {platform.packages}")
+    for flight in descents():
+        with exported(flight, platform.target) as folder:
+            found = dict(comparisons(flight, platform, folder))
+        verdicts = ", ".join(f"{what} {'identical' if is_same else 'DIFFER'}" for what, is_same in found.items())
+        print(f"{len(flight.frames)} frames with {flight.name}: {verdicts}", flush=True)
+        are_same &= all(found.values())
+    return int(not are_same)
 
 
 if __name__ == "__main__":

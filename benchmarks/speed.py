@@ -1,12 +1,14 @@
-"""The core's speed and memory against their targets: default config, one thread.
+"""The core's speed and memory against their targets: default config.
 
-    python -m benchmarks.speed [flight] [tiles] [navigation] [worst] [scaling] [buffers] [soak] [startup] [slow-boards]
+    python -m benchmarks.speed [PART ...]
 
-Ratios are of processor time, so that other work on the machine disturbs them less.
+Ratios are of processor time, so that other work on the machine disturbs them less. The parts `threads` and `export`
+use wall time, and need an idle machine.
 """
 
 import argparse
 import dataclasses
+import functools
 import itertools
 import sys
 import time
@@ -17,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.exported import Flight, exported, first_report_s, least_stack_kb, stream_profile
 from benchmarks.flights import noisy_state
 from hil.profiling.machine import describe_machine
 from hil.profiling.patterns import Pattern, costs_in_turn_s, search_costliest, steady_cost_s
@@ -26,7 +29,6 @@ from hil.profiling.timing import Timings, time_frames
 from hil.profiling.workloads import GSD_M, MODES, SUN_ELEVATION_DEG, Flyover, rendered_ground
 from onboard import Config, Pipeline, State
 from onboard.craters.settings import CraterSettings
-from onboard.navigation.landmarks import Landmarks
 from sim.common.source import Frame
 from sim.formats.images import read_image
 from sim.formats.labelled import labelled_images
@@ -40,6 +42,7 @@ TILES = Path(__file__).resolve().parents[2] / "shared" / "data" / "moon_craters"
 TILE_GSD_M = 0.5
 REPEATS = 24
 FLIGHT_FRAMES = 90
+RUNS = 5
 SEARCH_TRIALS = 160
 KNOWN_WORST = Pattern("craters", 19, turn_deg=8)  # fills every table; a search on a busy machine can miss it
 SOAK_FRAMES, SOAK_SIZE = 100_000, (188, 120)
@@ -71,12 +74,17 @@ def tile_frame(pixels: np.ndarray, azimuth_deg: float | None, gsd_m: float = GSD
 
 
 def time_tiles(config: Config, gsd_m: float = GSD_M, knows_sun: bool = True) -> list[Timings]:
-    pipeline, timings = Pipeline(config), []
-    for pixels, azimuth_deg in tiles():
-        pipeline.reset()
-        frame = tile_frame(pixels, azimuth_deg if knows_sun else None, gsd_m)
-        timings.append(time_frames(pipeline, [frame] * REPEATS, time.thread_time))
-    return timings
+    """Each comes after another tile, so nothing can be reused, and the odometry searches in vain."""
+    pipeline = Pipeline(config)
+    frames = [tile_frame(pixels, azimuth_deg if knows_sun else None, gsd_m) for pixels, azimuth_deg in tiles()]
+
+    def repeats(index: int) -> Iterator[Frame]:
+        for _ in range(REPEATS):
+            pipeline.reset()
+            pipeline.step(frames[index - 1].pixels, frames[index - 1].state)
+            yield frames[index]
+
+    return [time_frames(pipeline, repeats(index), time.thread_time) for index in range(len(frames))]
 
 
 def yardstick_row(case: str, runs: list[Timings], limit: float | None = None) -> Row:
@@ -95,7 +103,7 @@ def yardstick_row(case: str, runs: list[Timings], limit: float | None = None) ->
 def on_tiles() -> Iterator[Row]:
     config = Config(1000, 1000)
     for gsd_m in (GSD_M, TILE_GSD_M):
-        yield yardstick_row(f"Moon tiles at {gsd_m} m a pixel", time_tiles(config, gsd_m), 1.0)
+        yield yardstick_row(f"A fresh Moon tile at {gsd_m} m a pixel", time_tiles(config, gsd_m), 0.85)
     yield yardstick_row("  with the Sun's azimuth left out", time_tiles(config, knows_sun=False))
 
 
@@ -110,13 +118,14 @@ def with_navigation() -> Iterator[Row]:
     yield Row("  frames after the first that were timed with no fix", unfixed, "frames", 0)
 
 
-def flight_frames(count: int = FLIGHT_FRAMES) -> tuple[Config, Landmarks | None, list[Frame]]:
+@functools.cache
+def flight() -> Flight:
     """752 x 480 at 30 Hz, over rendered ground at 4 m/s from 55 m, with a map and every state."""
     random, camera, sun = np.random.default_rng(1000), pinhole(752, 480, 550), Sun(250, 25)
     terrain = Terrain(draw_terrain(random))
     site_map = orbital_map(terrain, (0.0, 0.0), MapSettings(gsd_m=0.15, size_px=768, sun=Sun(290, 25)), LAWS[0], 0)
     frames, facing = [], attitude(0, 20)
-    for index in range(count):
+    for index in range(FLIGHT_FRAMES):
         time_s = index / 30
         position_m = np.array([-6 + 3.8 * time_s, 0.0, terrain.height_at(0, 0) + 55 - 1.25 * time_s])
         pixels = expose(render_scene(terrain, camera, tuple(position_m), facing, sun).radiance, None, index)
@@ -124,19 +133,52 @@ def flight_frames(count: int = FLIGHT_FRAMES) -> tuple[Config, Landmarks | None,
         light = {"sun_azimuth_deg": sun.azimuth_deg, "sun_elevation_deg": sun.elevation_deg}
         state = noisy_state(random, index, position_m, altitude_m, facing, **light)
         frames.append(Frame(index, pixels, dataclasses.replace(state, time_s=time_s)))
-    return Config(camera.width, camera.height, camera=camera), site_map.landmarks, frames
+    config = Config(camera.width, camera.height, camera=camera)
+    return Flight("in flight", config, {"landmarks": site_map.landmarks}, frames)
 
 
 def in_flight() -> Iterator[Row]:
     """Each frame's least time in several runs, so that the worst frame is the core's and not the machine's."""
-    config, landmarks, frames = flight_frames()
-    runs = [time_frames(Pipeline(config, landmarks=landmarks), frames, time.thread_time) for _ in range(5)]
+    runs = [time_frames(flight().pipeline(), flight().frames, time.thread_time) for _ in range(RUNS)]
     step_s, yardstick_s = (np.min([getattr(run, name) for run in runs], axis=0) for name in ("step_s", "yardstick_s"))
     stages_ms = {name: 1e3 * np.min([run.stages_s[name] for run in runs], axis=0).mean() for name in runs[0].stages_s}
     stages = ", ".join(f"{name} {ms:.2f}" for name, ms in stages_ms.items())
     detail = f"{1e3 * step_s.mean():.1f} ms ({stages}) against {1e3 * yardstick_s.mean():.1f}"
-    yield Row("In flight at 752 x 480: mean", step_s.mean() / yardstick_s.mean(), "yardsticks", 2.2, detail)
-    yield Row("  its worst frame", step_s.max() / yardstick_s.mean(), "yardsticks")
+    yield Row("In flight at 752 x 480: mean", step_s.mean() / yardstick_s.mean(), "yardsticks", 0.8, detail)
+    detail = f"{1e3 * step_s.max():.1f} ms, frame {step_s.argmax()}"
+    yield Row("  its worst frame", step_s.max() / yardstick_s.mean(), "yardsticks", 2.0, detail)
+    unfixed = runs[0].found["fix"].count(0)
+    yield Row("  frames that were timed with no fix", unfixed, "frames", 0)
+
+
+def threads_row(case: str, runs_ms: list[list[list[float]]]) -> Row:
+    """From each run's step times on one thread and on two."""
+    one_ms, two_ms = np.min(runs_ms, axis=0).mean(axis=1)
+    return Row(case, two_ms / one_ms, "of one's", 0.65, f"{two_ms:.2f} ms against {one_ms:.2f}")
+
+
+def on_two_threads() -> Iterator[Row]:
+    def steps_ms(threads: int) -> list[float]:
+        pipeline = flight().pipeline(threads)
+        ends_s = [time.perf_counter()]
+        for frame in flight().frames:
+            pipeline.step(frame.pixels, frame.state)
+            ends_s.append(time.perf_counter())
+        return list(1e3 * np.diff(ends_s))
+
+    yield threads_row("In flight on two threads: wall time", [[steps_ms(1), steps_ms(2)] for _ in range(RUNS)])
+
+
+def as_c_library() -> Iterator[Row]:
+    with exported(flight()) as folder:
+        runs = [[stream_profile(folder, threads) for threads in (1, 2)] for _ in range(RUNS)]
+        yield Row("The C program: resident memory", max(one["resident_bytes"] for one, _ in runs) / MEGABYTE, "MB", 16)
+        start_s = np.median([first_report_s(folder) for _ in range(RUNS)])
+        yield Row("  process start to first result", 1e3 * start_s, "ms", 50)
+        size_bytes = (folder / "perilune_stream").stat().st_size
+        yield Row("  its file, with the weights and the map", size_bytes / MEGABYTE, "MB", 2)
+        yield Row("  the least stack that flies it", least_stack_kb(folder), "kB")
+        yield threads_row("  on two threads", [[each["latencies_ms"] for each in run] for run in runs])
 
 
 def worst_frames() -> Iterator[Row]:
@@ -237,6 +279,8 @@ def slow_boards() -> Iterator[Row]:
 
 PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "flight": in_flight,
+    "threads": on_two_threads,
+    "export": as_c_library,
     "tiles": on_tiles,
     "navigation": with_navigation,
     "worst": worst_frames,

@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -16,10 +17,14 @@ BLOCK = re.compile(r"(?:Save this as `([^`]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.M
 
 
 @pytest.fixture
-def follow(cli, tmp_path, monkeypatch):
+def follow(cli, need, tmp_path, monkeypatch):
     """follow(page) does what the page says in an empty checkout, and returns its Python examples' variables."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+
+    def shell(line):
+        need(shutil.which("make") and shutil.which("cc"), "make or a C compiler is absent")
+        return subprocess.run(line, shell=True, capture_output=True, text=True)
 
     def run(page):
         text, variables = (ROOT / page).read_text(encoding="utf-8"), {}
@@ -29,10 +34,9 @@ def follow(cli, tmp_path, monkeypatch):
             elif language == "python":
                 exec(code, variables)
             else:
-                for words in (shlex.split(line, comments=True) for line in code.splitlines()):
-                    if words and " ".join(words) not in SET_UP:
-                        assert words[0] == "perilune"
-                        done = cli(*words[1:])
+                for line in code.splitlines():
+                    if (words := shlex.split(line, comments=True)) and " ".join(words) not in SET_UP:
+                        done = cli(*words[1:]) if words[0] == "perilune" else shell(line)
                         assert done.returncode == 0, done.stderr
         assert [path for path in re.findall(r"`(run/[^`]+)`", text) if not Path(path).exists()] == []
         return variables

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from tqdm import tqdm
 
-from hil.export.library import FILES, TARGETS, target_named, write_library
+from hil.export.library import FILES, TARGETS, architecture_of, target_named, write_library
 from hil.export.stream import EXPECTED, FLIGHT, write_flight
 from hil.profiling.tables import MEGABYTE
 from hil.profiling.workloads import MODES, recorded_rate_hz
@@ -62,8 +63,9 @@ def run(args: argparse.Namespace) -> None:
     with staged_folder(args.out, setup.inputs, [*FILES, *[FLIGHT, EXPECTED] * bool(source)]) as folder:
         size_bytes = write_library(folder, setup.core(), config, target, case, rate_hz)
         if source:
-            write_flight(folder, source, setup.pipeline())
-    facts = f"{config.width} x {config.height}, for {target.triple.partition('-')[0]} ({target.processor})"
+            frames = tqdm(source, total=source.count, unit="frame", leave=False, disable=None)
+            write_flight(folder, frames, setup.pipeline())
+    facts = f"{config.width} x {config.height}, for {architecture_of(target)} ({target.processor})"
     print(f"{facts}; one core needs {size_bytes / MEGABYTE:.1f} MB", file=sys.stderr)
     print(f"Build it with: make -C {shlex.quote(args.out)}", file=sys.stderr)
 

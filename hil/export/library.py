@@ -31,6 +31,10 @@ def target_named(name: str) -> Target:
     return this_processor()._replace(is_position_independent=True)
 
 
+def architecture_of(target: Target) -> str:
+    return target.triple.partition("-")[0]
+
+
 def write_library(
     folder: Path, core: Core, config: Config, target: Target, case: dict[str, Any], rate_hz: float
 ) -> int:
@@ -42,6 +46,7 @@ def write_library(
     (folder / _STAGES).write_bytes(static_library(code))
     texts = {name: headers.shipped(name) for name in _COPIED}
     texts["perilune.h"], texts["layout.h"] = headers.public_header(config, block), headers.layout_header(core, block)
+    texts["Makefile"] = texts["Makefile"].replace("@ARCHITECTURE@", architecture_of(target))
     texts["case.h"] = headers.case_header(case, rate_hz, target)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")

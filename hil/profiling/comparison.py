@@ -39,7 +39,7 @@ def comparison_text(first_path: Path, second_path: Path) -> str:
         blocks.append(aligned([(name, "A", "B", "B / A"), *rows]))
         if first.settings[name] != second.settings[name]:
             blocks[-1] += f"\nsettings differ: A {first.settings[name]}, B {second.settings[name]}"
-    if stages := sorted(first.stages ^ second.stages):
+    if first.stages and second.stages and (stages := sorted(first.stages ^ second.stages)):
         blocks.append(f"The work is divided differently among the stages: only one has {', '.join(stages)}")
     if alone := sorted(first.figures.keys() ^ second.figures.keys()):
         blocks.append(f"In one profile only: {'; '.join(alone)}")
@@ -58,7 +58,7 @@ def _read(path: Path) -> _Profile:
             f"{profile['machine']['processor']}, compiled for {profile['machine']['compiled_for']}",
             {name: _figures(case) for name, case in cases.items()},
             {name: json.dumps(case["settings"], sort_keys=True) for name, case in cases.items()},
-            {stage for case in cases.values() for stage in case["stages_ms"]},
+            {stage for case in cases.values() for stage in case["stages_ms"]} - {"other"},
         )
     except InputError:
         raise

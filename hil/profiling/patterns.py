@@ -17,7 +17,7 @@ KINDS = ("noise", "checks", "stripes", "craters", "rocks", "nested")
 _SMALLEST_PX, _LARGEST_PX = 1.0, 96.0
 _FIRST_SIZES_PX = (1.0, 3.0, 6.0, 8.5, 12.0, 14.0, 17.0, 24.0)
 _TIMED_STEPS = 2
-_FRAME_STEP_S = 0.1
+_FRAME_STEP_S = 0.5  # too long for a stage to reuse the last frame's work
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,8 @@ def test_a_profile_needs_no_data(profile):
     document = json.loads((profile / "profile.json").read_text())
     [case] = document["cases"]
     assert (case["width"], case["height"], case["frames"], len(case["latencies_ms"])) == (188, 120, 12, 12)
-    stages = """image view prediction odometry shadows sun craters navigation correction rock_search rocks unexamined
-        inspection terrain hazard site other"""
+    stages = """image view prediction odometry craters navigation correction rocks inspection terrain hazard site
+        report other"""
     assert set(stages.split()) == case["stages_ms"].keys()
     assert case["deadlines_missed"] == 12  # of a microsecond
     assert case["paced"]["delivered"] + case["paced"]["dropped"] == 12
@@ -116,7 +116,7 @@ def test_a_profile_of_version_0_1_is_compared_with_a_new_one(cli, profile, tmp_p
     (tmp_path / "b.json").write_text(json.dumps(document))
     done = cli("profile", "--compare", released, tmp_path / "b.json")
     assert done.returncode == 0 and "craters median ms" in done.stdout and "step median ms" in done.stdout
-    assert "only one has correction, inspection, odometry, prediction, rock_search, shadows, site, sun," in done.stdout
+    assert "only one has correction, inspection, odometry, prediction, report, site, terrain" in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -35,32 +35,45 @@ def flyover():
     return source.camera, source.landmarks(), [(frame.pixels.copy(), frame.state) for frame in source]
 
 
+@functools.cache
+def fast_flyover():
+    """20 frames of the same ground at 30 Hz, close enough for stages to reuse their work."""
+    from hil.profiling.workloads import Flyover, rendered_ground
+
+    return [(frame.pixels.copy(), frame.state) for frame in Flyover(rendered_ground(WIDTH, HEIGHT), 20, 30)]
+
+
 def leg():
     mask = np.zeros((HEIGHT, WIDTH), bool)
     mask[170:, :60] = True
     return mask
 
 
-def build(name, camera, landmarks):
+def parts_of(name, camera, landmarks):
+    """A build's config, and the keywords of `Pipeline`."""
     config = Config(WIDTH, HEIGHT, camera=camera)
     match name:
         case "bare":
-            return Pipeline(Config(WIDTH, HEIGHT))
+            return Config(WIDTH, HEIGHT), {}
         case "map":
-            return Pipeline(config, landmarks=landmarks)
+            return config, {"landmarks": landmarks}
         case "fisheye":
             fisheye = dataclasses.replace(camera, model="fisheye", distortion=(0.3, 0.1))
-            return Pipeline(dataclasses.replace(config, camera=fisheye), landmarks=landmarks)
+            return dataclasses.replace(config, camera=fisheye), {"landmarks": landmarks}
         case "paper":
             methods = {"craters": CraterSettings(method="paper"), "rocks": RockSettings(method="paper")}
-            return Pipeline(dataclasses.replace(config, **methods), landmarks=landmarks)
-    return Pipeline(
-        dataclasses.replace(config, camera=dataclasses.replace(camera, distortion=(-0.01, 0.002))),
-        mask=leg(),
-        flat_field=FlatField(np.ones((HEIGHT, WIDTH), np.uint8), np.full((HEIGHT, WIDTH), 4096, np.uint16)),
-        landmarks=dataclasses.replace(landmarks, up_m=np.zeros(len(landmarks.east_m))),
-        keep_out=KeepOut(np.eye(8, dtype=np.uint8), -16, 16, 4),
-    )
+            return dataclasses.replace(config, **methods), {"landmarks": landmarks}
+    return dataclasses.replace(config, camera=dataclasses.replace(camera, distortion=(-0.01, 0.002))), {
+        "mask": leg(),
+        "flat_field": FlatField(np.ones((HEIGHT, WIDTH), np.uint8), np.full((HEIGHT, WIDTH), 4096, np.uint16)),
+        "landmarks": dataclasses.replace(landmarks, up_m=np.zeros(len(landmarks.east_m))),
+        "keep_out": KeepOut(np.eye(8, dtype=np.uint8), -16, 16, 4),
+    }
+
+
+def build(name, camera, landmarks, threads=1):
+    config, parts = parts_of(name, camera, landmarks)
+    return Pipeline(config, threads=threads, **parts)
 
 
 def layouts(pixels):

@@ -1,4 +1,13 @@
-# Builds Perilune's exported core. To cross-compile, name the compiler: make CC=aarch64-linux-gnu-gcc
+# Builds Perilune's exported core, which is for @ARCHITECTURE@.
+ARCHITECTURE := @ARCHITECTURE@
+fits = $(filter $(ARCHITECTURE)-%,$(shell $(CC) -dumpmachine 2>/dev/null))
+ifeq ($(origin CC)$(fits),default)
+CC := $(ARCHITECTURE)-linux-gnu-gcc
+endif
+ifeq ($(fits)$(filter clean,$(MAKECMDGOALS)),)
+$(error This needs a C compiler for $(ARCHITECTURE), and $(CC) is absent or is not one. Run make on the board, or with CC=a-cross-compiler)
+endif
+
 CFLAGS ?= -O2
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Werror -ffp-contract=off -fPIC
 LIBRARY := perilune.o packets.o
@@ -14,7 +23,7 @@ libperilune.so: $(LIBRARY) $(STAGES)
 
 libperilune.a: $(LIBRARY) $(STAGES)
 	cp $(STAGES) $@
-	$(AR) rs $@ $(LIBRARY)
+	$(shell $(CC) -print-prog-name=ar) rs $@ $(LIBRARY)
 
 perilune_stream: stream.o profile.o $(LIBRARY) $(STAGES)
 	$(CC) $(LDFLAGS) -pthread -o $@ $^ -lm

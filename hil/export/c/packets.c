@@ -55,15 +55,20 @@ static double get_f32(const uint8_t **next) {
 size_t perilune_packet_bytes(const uint8_t head[PERILUNE_HEAD_BYTES]) {
     const uint8_t *next = head;
     if (next == NULL || get(&next, MARKER_BYTES) != MARKER) return 0;
-    const uint64_t kind = get(&next, 2);
-    return kind == STATE ? PERILUNE_STATE_BYTES : kind == IMU ? PERILUNE_IMU_BYTES : kind == RANGE ? PERILUNE_RANGE_BYTES : 0;
+    switch (get(&next, 2)) {
+    case STATE: return PERILUNE_STATE_BYTES;
+    case IMU: return PERILUNE_IMU_BYTES;
+    case RANGE: return PERILUNE_RANGE_BYTES;
+    default: return 0;
+    }
 }
 
 static bool is_good(const uint8_t *packet, size_t bytes, size_t expected) {
     if (bytes != expected || perilune_packet_bytes(packet) != expected) return false;
     const uint8_t *next = packet + PERILUNE_HEAD_BYTES + 2;
     const uint64_t length = get(&next, 2), version = get(&next, 1);
-    return length == stated_length(bytes) && version == VERSION && crc_of(packet + MARKER_BYTES, bytes - MARKER_BYTES) == 0;
+    const bool is_intact = crc_of(packet + MARKER_BYTES, bytes - MARKER_BYTES) == 0;
+    return is_intact && length == stated_length(bytes) && version == VERSION;
 }
 
 perilune_code perilune_decode_state(const uint8_t *packet, size_t bytes, perilune_state *state) {

@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/utsname.h>
 #include <time.h>
 #include <unistd.h>
@@ -18,6 +19,7 @@
 #define MOST_FRAMES 100000 /* Later frames are run, and not timed. */
 #define MOST_STAGES 32
 #define TEXT_BYTES 256
+#define PATH_BYTES 4096
 
 static float step_ms[MOST_FRAMES], stages_ms[MOST_STAGES][MOST_FRAMES];
 static char stage_names[MOST_STAGES][TEXT_BYTES];
@@ -73,8 +75,9 @@ static void write_machine(FILE *file) {
     uname(&system);
     const bool is_named =
         read_fact("/proc/device-tree/model", "", processor) || read_fact("/proc/cpuinfo", "model name", processor);
-    fprintf(file, "\"machine\": {\"processor\": \"%s\", \"architecture\": \"%s\", \"cores\": %ld, \"compiled_for\": \"%s\"},\n",
-            is_named ? processor : system.machine, system.machine, sysconf(_SC_NPROCESSORS_ONLN), CASE_COMPILED_FOR);
+    fprintf(file, "\"machine\": {\"processor\": \"%s\", \"architecture\": \"%s\", ",
+            is_named ? processor : system.machine, system.machine);
+    fprintf(file, "\"cores\": %ld, \"compiled_for\": \"%s\"},\n", sysconf(_SC_NPROCESSORS_ONLN), CASE_COMPILED_FOR);
 }
 
 static int ascending(const void *a, const void *b) {
@@ -113,11 +116,23 @@ static void write_case(FILE *file, double rate_hz, int threads, double build_s) 
     fputs("}", file);
 }
 
+static FILE *open_draft(const char *path, char draft[PATH_BYTES]) {
+    errno = ENAMETOOLONG;
+    return snprintf(draft, PATH_BYTES, "%s.%ld", path, (long)getpid()) < PATH_BYTES ? fopen(draft, "wx") : NULL;
+}
+
+const char *profile_check(const char *path) {
+    char draft[PATH_BYTES];
+    struct stat found;
+    if (stat(path, &found) == 0 && !S_ISREG(found.st_mode)) return "not a plain file";
+    FILE *file = open_draft(path, draft);
+    return file != NULL && fclose(file) == 0 && remove(draft) == 0 ? NULL : strerror(errno);
+}
+
 const char *profile_write(const char *path, double rate_hz, int threads, double build_s) {
-    char draft[4096];
+    char draft[PATH_BYTES];
     if (frames == 0) return "no frame came to be timed";
-    if (snprintf(draft, sizeof draft, "%s.%ld", path, (long)getpid()) >= (int)sizeof draft) return "too long a name";
-    FILE *file = fopen(draft, "wx");
+    FILE *file = open_draft(path, draft);
     if (file == NULL) return strerror(errno);
     fprintf(file, "{\"version\": %d,\n", CASE_PROFILE_VERSION);
     write_machine(file);

@@ -9,7 +9,8 @@ void profile_begin_step(void);
 void profile_end_stage(const char *name);
 void profile_end_step(void);
 
-/* NULL, or why the file was not written. */
+/* Each returns NULL, or why the file cannot be written. An earlier file stays until the new one is whole. */
+const char *profile_check(const char *path);
 const char *profile_write(const char *path, double rate_hz, int threads, double build_s);
 
 #endif

@@ -13,6 +13,7 @@
 #include "profile.h"
 
 #define BAD_INPUT 2
+#define PATIENCE 20000u /* On a busy machine a yield can cost a whole time slice, so a short wait spins. */
 
 static const char USAGE[] =
     "usage: perilune_stream [--threads 1|2] [--estimates] [--profile FILE [--rate HZ]] <frames >reports\n"
@@ -51,6 +52,10 @@ static void require(perilune_code code) {
     if (code != PERILUNE_OK) refuse_frame(perilune_code_text(code));
 }
 
+static void require_profile(const char *path, const char *failure) {
+    if (failure != NULL) refuse(path, failure);
+}
+
 static options read_options(char **words) {
     options chosen = {false, false, NULL, profile_rate_hz()};
     for (; *words != NULL; words++) {
@@ -68,6 +73,7 @@ static options read_options(char **words) {
         } else if (strcmp(*words, "--profile") == 0) {
             chosen.profile_path = value;
             if (*value == '\0') refuse(*words, "needs a file's name");
+            require_profile(value, profile_check(value));
         } else if (strcmp(*words, "--rate") == 0) {
             chosen.rate_hz = strtod(value, &end);
             if (*end != '\0' || !(chosen.rate_hz >= 1e-6 && chosen.rate_hz <= 1e7)) refuse(*words, "must be above 0");
@@ -109,8 +115,10 @@ static bool read_state(perilune_state *state) {
 }
 
 static void work_until_done(void) {
+    unsigned waits = 0;
     for (perilune_code code; (code = perilune_work(core, NULL)) != PERILUNE_DONE;) {
-        if (code == PERILUNE_WAIT) sched_yield();
+        waits = code == PERILUNE_WAIT ? waits + 1 : 0;
+        if (waits > PATIENCE) sched_yield();
     }
 }
 
@@ -180,8 +188,8 @@ int main(int count, char **words) {
         pthread_join(helper, NULL);
     }
     if (chosen.profile_path != NULL) {
-        const char *failure = profile_write(chosen.profile_path, chosen.rate_hz, chosen.has_two_threads ? 2 : 1, build_s);
-        if (failure != NULL) refuse(chosen.profile_path, failure);
+        const int threads = chosen.has_two_threads ? 2 : 1;
+        require_profile(chosen.profile_path, profile_write(chosen.profile_path, chosen.rate_hz, threads, build_s));
     }
     return EXIT_SUCCESS;
 }
