@@ -30,20 +30,20 @@ from onboard.image.inspection import build_inspection, run_inspection
 from onboard.memory import Memory
 from onboard.navigation.filter import arguments
 from onboard.navigation.filter.memory import build_filter, reset_filter
-from onboard.navigation.filter.outputs import Estimate, wrap_estimate
+from onboard.navigation.filter.outputs import Estimate
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.stage import build_navigation, reset_navigation, run_navigation
 from onboard.odometry.stage import build_odometry, level_odometry, reset_odometry, run_odometry
 from onboard.report.stage import build_report, run_report
-from onboard.report.wrap import Outputs, wrap_result
+from onboard.report.wrap import EstimateWrapper, Outputs, ResultWrapper
 from onboard.result import Result
 from onboard.rocks.paper.stage import build_paper_rocks, run_paper_rocks
 from onboard.rocks.search import build_rock_search, run_rock_search
 from onboard.rocks.stage import build_rocks, run_rocks
 from onboard.rocks.weights import ROCK_WEIGHTS
 from onboard.site.stage import build_site, reset_site, run_site
-from onboard.state import STATE, State, state_row
+from onboard.state import STATE, State, write_state
 from onboard.terrain.stage import build_terrain, reset_terrain, run_terrain
 from onboard.viewpoint import build_view, run_view
 
@@ -191,6 +191,8 @@ class Pipeline:
         )  # fmt: skip
         self._runner = Runner(core.stages, core.feeds.calls, threads, core.memory)
         self._take_samples, self._take_range, self._take_start, self._find_latest = self._runner.between_steps
+        self._result, self._latest = ResultWrapper(core.outputs), EstimateWrapper(core.feeds.latest)
+        self._state_bytes = core.states.view(np.uint8).data
         self.stages = MappingProxyType({stage.name: stage for stage in core.stages})
 
     def step(
@@ -208,9 +210,9 @@ class Pipeline:
         if not (after_stage is None or callable(after_stage)):
             raise TypeError(f"after_stage must be a function or None, not {type(after_stage).__name__}")
         load_frame(core.image_own, frame, core.image)
-        core.states[0] = state_row(state)
+        write_state(state, self._state_bytes)
         self._runner.run(after_stage)
-        return wrap_result(core.outputs)
+        return self._result()
 
     def run_stage(self, name: str) -> None:
         """Run one of `stages` again, on its buffers as they stand. For tools that fit a stage's constants."""
@@ -247,7 +249,7 @@ class Pipeline:
     def estimate(self) -> Estimate | None:
         """The filter's, carried on to the latest IMU sample; None until it has started."""
         self._find_latest()
-        return wrap_estimate(self._core.feeds.latest[0])
+        return self._latest()
 
     def reset(self) -> None:
         """Forget earlier frames: the Sun's estimate, tracks, the filter, the terrain map and the site."""

@@ -3,6 +3,7 @@
 import dataclasses
 import numbers
 import operator
+import struct
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,10 +43,15 @@ GIVEN_BITS = tuple(1 << place for place in range(len(STATE_FIELDS)))
 # A state for kernels and for C. The bits of `given` tell a missing field from a NaN, which is a bad one.
 STATE = np.dtype([("given", "u4"), *((name, "f8") for name in STATE_FIELDS)], align=True)
 _values = operator.attrgetter(*STATE_FIELDS)
+_RECORD = struct.Struct(f"I{len(STATE_FIELDS)}d")
 
 
-def state_row(state: State) -> tuple[float, ...]:
-    """As a STATE record holds it."""
-    values = _values(state)
-    given = sum([bit for bit, value in zip(GIVEN_BITS, values, strict=True) if value is not None])
-    return given, *[0.0 if value is None else value for value in values]
+def write_state(state: State, record: memoryview) -> None:
+    """Into the bytes of a STATE record."""
+    values, given = list(_values(state)), 0
+    for place, value in enumerate(values):
+        if value is None:
+            values[place] = 0.0
+        else:
+            given |= 1 << place
+    _RECORD.pack_into(record, 0, given, *values)

@@ -11,7 +11,7 @@ from onboard.common.rotations import Quaternion, set_quaternion
 from onboard.compiled import inlined, kernel
 from onboard.geometry import VIEW, View, distort
 from onboard.memory import Memory
-from onboard.state import GIVEN_BITS, STATE, State, state_row
+from onboard.state import GIVEN_BITS, STATE, State, write_state
 
 StateRecord = NewType("StateRecord", np.void)
 
@@ -74,7 +74,9 @@ class Viewpoint:
         self.view: View = self.views[0]
 
     def run(self, state: State) -> StateStatus:
-        run_view(np.array([state_row(state)], STATE), self._has_camera, self._out)
+        states = np.zeros(1, STATE)
+        write_state(state, states.view(np.uint8).data)
+        run_view(states, self._has_camera, self._out)
         return StateStatus(int(self._out.status[0]))
 
 

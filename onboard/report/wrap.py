@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.hazard.outputs import HazardMap, Site, Slope
-from onboard.navigation.filter.outputs import wrap_estimate
-from onboard.navigation.outputs import Navigation
-from onboard.navigation.report import wrap_fix, wrap_velocity
+from onboard.navigation.filter.outputs import Estimate
+from onboard.navigation.outputs import Fix, Matrix, Navigation, Velocity
 from onboard.report.outputs import FrameReport
+from onboard.report.reader import reader
 from onboard.result import Result
 from onboard.status import status_names_of
-from onboard.terrain.heights import wrap_terrain
+from onboard.terrain.heights import Terrain
 from onboard.terrain.outputs import TerrainMap
 
 
@@ -27,37 +27,94 @@ class Outputs(NamedTuple):
     hazards: HazardMap
 
 
-def wrap_result(outputs: Outputs) -> Result:
-    report = outputs.report
-    *numbers, status, craters, rocks, sites, _ = report.summary.item(0)
-    time_s, altitude_m, sun_azimuth_deg, sun_confidence, rock_abundance = map(_known, numbers)
-    *angles_deg, has_slope = report.slope.item(0)
-    return Result(
-        time_s=time_s,
-        status=status_names_of(status.tolist()),
-        altitude_m=altitude_m,
-        sun_azimuth_deg=sun_azimuth_deg,
-        sun_confidence=sun_confidence,
-        craters=report.craters[:craters],
-        rocks=outputs.rocks[:rocks],
-        hazard=outputs.hazards.pixel_reasons,
-        landable=outputs.hazards.landable,
-        site=_site(report.sites.item(0), *map(_site, report.sites[1:sites].tolist())) if sites else None,
-        slope=Slope(*angles_deg) if has_slope else None,
-        rock_abundance=rock_abundance,
-        fix=wrap_fix(outputs.navigation),
-        velocity=wrap_velocity(outputs.navigation),
-        terrain=wrap_terrain(outputs.terrain),
-        estimate=wrap_estimate(outputs.estimate[0]),
-    )
+class ResultWrapper:
+    def __init__(self, outputs: Outputs) -> None:
+        report, self._rocks, self._hazards = outputs.report, outputs.rocks, outputs.hazards
+        self._craters, self._summary, self._slope = report.craters, reader(report.summary), reader(report.slope)
+        self._sites = [reader(report.sites[place:]) for place in range(len(report.sites))]
+        self._fix, self._velocity = FixWrapper(outputs.navigation.fix), VelocityWrapper(outputs.navigation.velocity)
+        self._terrain, self._estimate = TerrainWrapper(outputs.terrain), EstimateWrapper(outputs.estimate)
+
+    def __call__(self) -> Result:
+        time_s, altitude_m, azimuth_deg, confidence, abundance, *status, craters, rocks, sites, _ = self._summary()
+        *angles_deg, has_slope = self._slope()
+        alternates = tuple([_site(read()) for read in self._sites[1:sites]])
+        return Result(
+            _known(time_s), status_names_of(status), _known(altitude_m), _known(azimuth_deg), _known(confidence),
+            self._craters[:craters], self._rocks[:rocks], self._hazards.pixel_reasons, self._hazards.landable,
+            _site(self._sites[0](), alternates) if sites else None, Slope(*angles_deg) if has_slope else None,
+            _known(abundance), self._fix(), self._velocity(), self._terrain(), self._estimate(),
+        )  # fmt: skip
 
 
-def _site(row: tuple, *alternates: Site) -> Site:
+class FixWrapper:
+    def __init__(self, records: np.ndarray) -> None:
+        self._read = reader(records, "position_m covariance_m2 attitude altitude_m residual_px matches is_valid")
+
+    def __call__(self) -> Fix | None:
+        east_m, north_m, up_m, *covariance_m2, qw, qx, qy, qz, altitude_m, residual_px, matches, is_valid = self._read()
+        if not is_valid:
+            return None
+        return Fix(east_m, north_m, up_m, _matrix(covariance_m2), matches, residual_px, (qw, qx, qy, qz), altitude_m)
+
+
+class VelocityWrapper:
+    def __init__(self, records: np.ndarray) -> None:
+        self._read = reader(records)
+
+    def __call__(self) -> Velocity | None:
+        east, north, up, *covariance, interval_s, features, is_valid = self._read()
+        return Velocity(east, north, up, _matrix(covariance), features, interval_s) if is_valid else None
+
+
+class EstimateWrapper:
+    def __init__(self, records: np.ndarray) -> None:
+        self._position = reader(records, "time_s position_m covariance_m2 is_valid")
+        self._velocity = reader(records, "velocity_m_s velocity_covariance_m2_s2")
+        self._attitude = reader(records, "attitude attitude_sigma_deg altitude_m resets")
+        self._gyro, self._accelerometer = reader(records, "gyro_bias_rad_s"), reader(records, "accelerometer_bias_m_s2")
+
+    def __call__(self) -> Estimate | None:
+        time_s, east_m, north_m, up_m, *covariance_m2, is_valid = self._position()
+        if not is_valid:
+            return None
+        east_m_s, north_m_s, up_m_s, *covariance_m2_s2 = self._velocity()
+        qw, qx, qy, qz, attitude_sigma_deg, altitude_m, resets = self._attitude()
+        return Estimate(
+            time_s, east_m, north_m, up_m, _matrix(covariance_m2), east_m_s, north_m_s, up_m_s,
+            _matrix(covariance_m2_s2), qw, qx, qy, qz, attitude_sigma_deg, _known(altitude_m), self._gyro(),
+            self._accelerometer(), resets,
+        )  # fmt: skip
+
+
+class TerrainWrapper:
+    def __init__(self, terrain: TerrainMap) -> None:
+        self._layers = terrain.ground, terrain.relief, terrain.bump, terrain.variance
+        self._camera, self._window = reader(terrain.pose, "position"), reader(terrain.grid, "mapped")
+        self._grid = reader(terrain.grid, "cell_m up_below position_m is_placed is_measured")
+
+    def __call__(self) -> Terrain | None:
+        """None if the frame has no place on the map, or the map has no scale."""
+        cell_m, up_below, camera_east_m, camera_north_m, is_placed, is_measured = self._grid()
+        (top, bottom, left, right), (east, north, _) = self._window(), self._camera()
+        if not (is_placed and cell_m > 0 and bottom > top):
+            return None
+        offset_west_m, offset_north_m = (left - 0.5 - east) * cell_m, (bottom - 0.5 - north) * cell_m
+        west_m, north_m = _known(camera_east_m + offset_west_m), _known(camera_north_m + offset_north_m)
+        zero_cells, layers = up_below if is_measured else 0.0, [layer[top:bottom, left:right] for layer in self._layers]
+        return Terrain(cell_m, offset_west_m, offset_north_m, west_m, north_m, is_measured, zero_cells, *layers)
+
+
+def _site(row: tuple, alternates: tuple[Site, ...] = ()) -> Site:
     x_px, y_px, *numbers, provisional = row
     clearance_m, offset_east_m, offset_north_m, east_m, north_m, chance = map(_known, numbers)
     return Site(
         x_px, y_px, provisional, clearance_m, offset_east_m, offset_north_m, east_m, north_m, alternates, chance
     )
+
+
+def _matrix(values: list[float]) -> Matrix:
+    return tuple(values[:3]), tuple(values[3:6]), tuple(values[6:])
 
 
 def _known(value: float) -> float | None:

@@ -1,11 +1,10 @@
 """The terrain map as users read it."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from onboard.terrain.outputs import HIDDEN, UNMEASURED, TerrainMap
+from onboard.terrain.outputs import HIDDEN, UNMEASURED
 from onboard.terrain.tunables import BUMP_ABOVE_RELIEF
 
 
@@ -40,19 +39,3 @@ class Terrain:
     def _known(self, values: np.ndarray) -> np.ndarray:
         is_unknown = self._ground & (HIDDEN | (UNMEASURED if self.is_measured else 0)) != 0
         return np.where(is_unknown, np.float32(np.nan), values.astype(np.float32))[::-1].copy()
-
-
-def wrap_terrain(terrain: TerrainMap) -> Terrain | None:
-    """None if the frame has no place on the map, or the map has no scale."""
-    grid, (east, north, _) = terrain.grid[0], terrain.pose[0]["position"].tolist()
-    cell_m, (top, bottom, left, right) = float(grid["cell_m"]), grid["mapped"].tolist()
-    if not (grid["is_placed"] and cell_m > 0 and bottom > top):
-        return None
-    offset = complex(left - 0.5 - east, bottom - 0.5 - north) * cell_m
-    corner, is_measured = complex(grid["position_m"]) + offset, bool(grid["is_measured"])
-    west_m, north_m = (None, None) if math.isnan(corner.real) else (corner.real, corner.imag)
-    layers = (
-        layer[top:bottom, left:right] for layer in (terrain.ground, terrain.relief, terrain.bump, terrain.variance)
-    )
-    zero_cells = float(grid["up_below"]) if is_measured else 0.0
-    return Terrain(cell_m, offset.real, offset.imag, west_m, north_m, is_measured, zero_cells, *layers)

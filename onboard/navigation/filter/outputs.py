@@ -1,7 +1,6 @@
 """What the filter reports."""
 
 import enum
-import math
 from dataclasses import dataclass
 from typing import NamedTuple, NewType
 
@@ -93,23 +92,3 @@ class Estimate:
     gyro_bias_rad_s: tuple[float, float, float]  # in the IMU's axes
     accelerometer_bias_m_s2: tuple[float, float, float]
     resets: int  # When it rises, the estimate has jumped.
-
-
-def wrap_estimate(record: EstimateRecord) -> Estimate | None:
-    if not record["is_valid"]:
-        return None
-    east_m, north_m, up_m = record["position_m"].tolist()
-    east_m_s, north_m_s, up_m_s = record["velocity_m_s"].tolist()
-    qw, qx, qy, qz = record["attitude"].tolist()
-    altitude_m = float(record["altitude_m"])
-    return Estimate(
-        float(record["time_s"]), east_m, north_m, up_m, _matrix(record["covariance_m2"]),
-        east_m_s, north_m_s, up_m_s, _matrix(record["velocity_covariance_m2_s2"]),
-        qw, qx, qy, qz, float(record["attitude_sigma_deg"]), None if math.isnan(altitude_m) else altitude_m,
-        tuple(record["gyro_bias_rad_s"].tolist()), tuple(record["accelerometer_bias_m_s2"].tolist()),
-        int(record["resets"]),
-    )  # fmt: skip
-
-
-def _matrix(values: np.ndarray) -> Matrix:
-    return tuple([tuple(row) for row in values.tolist()])

@@ -13,10 +13,10 @@ from onboard.craters.outputs import CRATER
 from onboard.memory import Memory
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.outputs import NavigationStatus
-from onboard.navigation.report import wrap_fix
 from onboard.navigation.settings import NavigationSettings
 from onboard.navigation.stage import build_navigation, reset_navigation, run_navigation
 from onboard.odometry.outputs import MOTION
+from onboard.report.wrap import FixWrapper
 from onboard.status import status_names
 from onboard.viewpoint import Viewpoint
 from sim.render import attitude, pinhole
@@ -152,7 +152,7 @@ class Navigator:
         self._motions[0], self._before = made_up_motion(self._before, shot, self._rng), shot
         run_navigation(self._own, self._viewpoint.views, shot.craters, self._motions, np.zeros(1, POSE), self.out)
         shot.craters["track"] = np.r_[self.out.track_ids, np.full(len(shot.craters), -1)][: len(shot.craters)]
-        self.status, self.fix = status_names(NavigationStatus(int(self.out.status[0]))), wrap_fix(self.out)
+        self.status, self.fix = status_names(NavigationStatus(int(self.out.status[0]))), FixWrapper(self.out.fix)()
         return self
 
     def alone(self, shot):

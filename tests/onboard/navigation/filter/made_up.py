@@ -14,13 +14,14 @@ from onboard.image.frame import build_image
 from onboard.memory import Memory
 from onboard.navigation.filter import arguments, feeds
 from onboard.navigation.filter.memory import build_filter, reset_filter
-from onboard.navigation.filter.outputs import ESTIMATE, FilterStatus, wrap_estimate
+from onboard.navigation.filter.outputs import ESTIMATE, FilterStatus
 from onboard.navigation.filter.settings import FilterSettings
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
 from onboard.navigation.outputs import FIX, MAP_CHECK
 from onboard.navigation.settings import NavigationSettings
 from onboard.odometry.outputs import MOTION
 from onboard.odometry.stage import build_odometry
+from onboard.report.wrap import EstimateWrapper
 from onboard.status import status_names
 from onboard.viewpoint import Viewpoint
 from sim.render import pinhole
@@ -175,7 +176,7 @@ class Filter:
 
     def latest(self):
         feeds.estimate_latest(self.own, self._latest)
-        return wrap_estimate(self._latest[0])
+        return EstimateWrapper(self._latest)()
 
     def step(self, state, fix=None, step=None, suspects_attitude=False):
         self._viewpoint.run(state)
@@ -186,7 +187,7 @@ class Filter:
         inputs = self._viewpoint.views, self._prediction, self._odometry, self._fixes, self._checks
         run_correction(self.own, *inputs, self._out)
         self.status = status_names(FilterStatus(int(self._out.status[0])))
-        return wrap_estimate(self._out.estimate[0])
+        return EstimateWrapper(self._out.estimate)()
 
 
 @dataclasses.dataclass
