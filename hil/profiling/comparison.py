@@ -32,7 +32,7 @@ def comparison_text(first_path: Path, second_path: Path) -> str:
     for name in shared:
         a, b = first.figures[name], second.figures[name]
         rows = [
-            (what, f"{a[what]:.2f}", f"{b[what]:.2f}", f"{b[what] / a[what]:.2f}" if a[what] else "")
+            (what, _figure(a[what]), _figure(b[what]), f"{b[what] / a[what]:.2f}" if a[what] else "")
             for what in a
             if what in b
         ]
@@ -44,6 +44,10 @@ def comparison_text(first_path: Path, second_path: Path) -> str:
     if alone := sorted(first.figures.keys() ^ second.figures.keys()):
         blocks.append(f"In one profile only: {'; '.join(alone)}")
     return "\n\n".join(blocks)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}" if 0 < value < 0.1 else f"{value:.2f}"
 
 
 def _read(path: Path) -> _Profile:
