@@ -80,7 +80,7 @@ NO_PRIOR = without("east_m", "north_m", "position_sigma_m")
 BLIND = without("east_m", "north_m", "position_sigma_m", "altitude_m", "sun_elevation_deg")
 
 
-def judged(measured: Iterable[float], covariance: tuple, true: np.ndarray) -> tuple[float, float, bool]:
+def errors_of(measured: Iterable[float], covariance: tuple, true: np.ndarray) -> tuple[float, float, bool]:
     """The level error, the root of the level variances' sum, and whether the error is inside the 99 % ellipsoid."""
     error = np.array(list(measured)) - true
     is_inside = bool(error @ np.linalg.solve(covariance, error) < CHI2_99)
@@ -95,11 +95,11 @@ def report_fixes(title: str, flights: Iterable[Flight], tell: Callable[[State], 
             result, percent = pipeline.step(shot.pixels, tell(shot.state)), 100 / shot.altitude_m
             given += [result.fix is not None] if k >= WARM_UP else []
             if fix := result.fix:
-                error, sigma, inside = judged(position_of(fix), fix.covariance_m2, shot.position_m)
+                error, sigma, inside = errors_of(position_of(fix), fix.covariance_m2, shot.position_m)
                 fixes.append((error * percent, sigma * percent, inside))
             if v := result.velocity:
                 true_m_s = (shot.position_m - shots[k - 1].position_m) / STEP_S
-                velocities.append(judged((v.east_m_s, v.north_m_s, v.up_m_s), v.covariance_m2_s2, true_m_s))
+                velocities.append(errors_of((v.east_m_s, v.north_m_s, v.up_m_s), v.covariance_m2_s2, true_m_s))
     (errors, sigmas, insides), (speeds, _, speed_insides) = np.array(fixes).T, np.array(velocities).T
     print(
         f"{title:38}{sum(given):4}/{len(given):<4}{np.median(errors):7.3f}{errors.max():7.2f}{insides.mean():8.1%}"
@@ -147,7 +147,7 @@ def report_unaided(title: str, flights: Iterable[Flight]) -> None:
         for fix, shot in zip(fixes, shots, strict=True):
             if fix:
                 error_m = position_of(fix) - shot.position_m
-                is_inside = judged(position_of(fix), fix.covariance_m2, shot.position_m)[2]
+                is_inside = errors_of(position_of(fix), fix.covariance_m2, shot.position_m)[2]
                 errors.append((100 * np.linalg.norm(error_m) / shot.altitude_m, is_inside))
     percents, insides = np.array(errors).T
     print(
@@ -194,7 +194,7 @@ def report_imperfect_map() -> None:
                 result, percent = pipeline.step(shot.pixels, tell(shot.state)), 100 / shot.altitude_m
                 suspect.append("attitude_suspect" in result.status)
                 if fix := result.fix:
-                    error, sigma, inside = judged(position_of(fix), fix.covariance_m2, shot.position_m + offset_m)
+                    error, sigma, inside = errors_of(position_of(fix), fix.covariance_m2, shot.position_m + offset_m)
                     fixes.append((error * percent, sigma * percent, inside))
         errors, sigmas, insides = np.array(fixes).T
         print(

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onboard.common.unexamined import build_unexamined, merge_unexamined
 from onboard.config import Config
 from onboard.craters.candidates import build_candidates
 from onboard.craters.paper.stage import build_paper_craters, run_paper_craters
@@ -25,8 +24,9 @@ from onboard.hazard.keep_out import KeepOut, build_forbidden
 from onboard.hazard.margins import margin_records
 from onboard.hazard.settings import lander_record
 from onboard.hazard.stage import build_hazard, run_hazard
-from onboard.image.frame import Image, ImageMemory, build_image, check_frame, load_frame, run_image
+from onboard.image.frame import ImageMemory, build_image, check_frame, load_frame, run_image
 from onboard.image.inspection import build_inspection, run_inspection
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.navigation.filter import arguments
 from onboard.navigation.filter.memory import build_filter, reset_filter
@@ -34,7 +34,7 @@ from onboard.navigation.filter.outputs import Estimate
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.stage import build_navigation, reset_navigation, run_navigation
-from onboard.odometry.stage import build_odometry, level_odometry, reset_odometry, run_odometry
+from onboard.odometry.stage import build_levelled, build_odometry, level_odometry, reset_odometry, run_odometry
 from onboard.report.stage import build_report, run_report
 from onboard.report.wrap import EstimateWrapper, Outputs, ResultWrapper
 from onboard.result import Result
@@ -108,14 +108,14 @@ def build_core(
             Stage("rocks.search", run_rock_search, search_own, image, light.views, odometry, out=candidates),
             Stage("rocks", run_rocks, rocks_own, image, navigation.views, candidates, out=rocks),
         ]
-    unexamined = build_unexamined("inspection", image.hardware, memory)
+    levelled = build_levelled(odometry_own, memory)
     inspection_own, seen = build_inspection(image.hardware.pixels, memory)
     terrain_own, terrain = build_terrain(seen, image.pyramid.layout, lander[0], memory)
     hazard_own, hazards = build_hazard(margins, image.hardware, terrain, memory)
     site_own, sites = build_site(config.hazard, terrain, terrain_own.layers.scratch, memory)
     report = build_report(craters, memory)
 
-    pyramid, motion, views = image.pyramid, odometry.motion, navigation.views  # the view as navigation settles it
+    pyramid, motion, views = image.pyramid, levelled.motion, navigation.views  # the view as navigation settles it
     found_craters, found_rocks = Rows(craters.table, craters.count), Rows(rocks.table, rocks.count)
     noise_dn, abundance = Value(image.noise_dn), Value(rocks.abundance)
     flag_sets = image.status, given.status, craters.status, navigation.status, rocks.status, sites.decision["status"]
@@ -126,25 +126,25 @@ def build_core(
         Stage("image", run_image, image_own, out=image),
         Stage("view", run_view, None, states, has_camera, out=given),
         Stage("prediction", run_prediction, filter_own, given.views, out=prediction),
-        Stage("odometry", run_odometry, odometry_own, pyramid, prediction.views, out=odometry),
+        Stage("odometry", run_odometry, odometry_own, pyramid, prediction.views, levelled, out=odometry),
         Stage("craters.shadows", run_shadows, shadows_own, image, out=shadows),
         Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, out=light),
         crater_stage,
-        Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, motion, odometry.pose,
-              out=navigation),
+        Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, odometry.motion,
+              odometry.pose, out=navigation),
         Stage("correction", run_correction, filter_own, given.views, prediction, odometry, navigation.fix,
               navigation.checks, out=correction),
         *rock_stages,
-        Stage("odometry.levelling", level_odometry, odometry_own, pyramid, views, navigation.levelling, out=odometry),
-        Stage("inspection.unexamined", merge_unexamined, (), craters.unexamined, rocks.unexamined, out=unexamined),
+        Stage("odometry.levelling", level_odometry, odometry_own, pyramid, views, navigation.levelling, odometry,
+              out=levelled),
         Stage("inspection", run_inspection, inspection_own, lander, pyramid, noise_dn, views, motion, found_rocks,
-              abundance, unexamined, out=seen),
+              abundance, (craters.unexamined, rocks.unexamined), out=seen),
         Stage("terrain", run_terrain, terrain_own, lander, pyramid, views, prediction.aiding,
-              Value(craters.sun["is_disputed"]), odometry, navigation.checks, found_craters, found_rocks, seen,
+              Value(craters.sun["is_disputed"]), levelled, navigation.checks, found_craters, found_rocks, seen,
               out=terrain),
         Stage("hazard", run_hazard, hazard_own, lander, forbidden, image.hardware, views, found_craters, seen, terrain,
               out=hazards),
-        Stage("site", run_site, site_own, lander, forbidden, views, odometry, found_rocks, abundance, seen, terrain,
+        Stage("site", run_site, site_own, lander, forbidden, views, levelled, found_rocks, abundance, seen, terrain,
               hazards, out=sites),
         Stage("report", run_report, None, lander, statuses, Value(prediction.aiding["mended"]), motion, craters,
               navigation, rocks, Value(terrain.grid["position_m"]), sites, out=report),

@@ -15,7 +15,8 @@ from onboard.common.network import OUTPUT_SCALE
 from onboard.common.patches import Pattern, build_pattern
 from onboard.common.weights import Weights
 from onboard.compiled import kernel
-from onboard.image.frame import Image, build_image, load_frame, run_image
+from onboard.image import Image
+from onboard.image.frame import build_image, load_frame, run_image
 from onboard.memory import Memory
 from onboard.rocks.frame import frame_of
 from onboard.rocks.patches import CLUES, describe, patch_points

@@ -4,6 +4,9 @@ A value holds float32, int32 or truth in each lane. It takes Python's arithmetic
 another of its kind or with a plain number, which stands for eight of itself. LLVM picks the instructions for any
 processor, and every operation rounds as it would on one number, so the bytes are the same everywhere.
 
+There are two more kinds, with fewer operations: float64, and *shorts*, which are sixteen int16 in the room of eight
+int32. Integers wrap round.
+
 An index counts items from the start of a contiguous array of any shape. NUMBA_BOUNDSCHECK checks it.
 """
 
@@ -15,7 +18,7 @@ from numba import extending
 from numba.core import cgutils, types
 from numba.core.typing import templates
 
-LANES = 8
+LANES, SHORT_LANES = 8, 16
 Lanes = Any  # for annotations
 
 _ir = cgutils.ir
@@ -23,34 +26,35 @@ _WORD = _ir.IntType(32)
 
 
 class _Lanes(types.Type):
-    def __init__(self, item: Any) -> None:
-        self.item = item
+    def __init__(self, item: Any, count: int = LANES) -> None:
+        self.item, self.count = item, count
         super().__init__(f"lanes({item})")
 
 
 @extending.register_model(_Lanes)
 class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, _vector(manager.lookup(kind.item).get_value_type()))
+        super().__init__(manager, kind, _vector(manager.lookup(kind.item).get_value_type(), kind.count))
 
 
 _FLOATS, _INTEGERS, _TRUTHS = _Lanes(types.float32), _Lanes(types.int32), _Lanes(types.boolean)
+_DOUBLES, _SHORTS = _Lanes(types.float64), _Lanes(types.int16, SHORT_LANES)
 _intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 
-def _vector(item: Any) -> Any:
-    return _ir.VectorType(item, LANES)
+def _vector(item: Any, count: int = LANES) -> Any:
+    return _ir.VectorType(item, count)
 
 
 def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, _ir.Constant(_vector(_WORD), order))
+    return builder.shuffle_vector(first, second, _ir.Constant(_vector(_WORD, len(order)), order))
 
 
 def _kind_of(*operands: Any) -> Any:
     """The lanes that all the operands can be, or None. A real number is never cut to an integer."""
     kinds = {operand for operand in operands if isinstance(operand, _Lanes)}
     kind = kinds.pop() if len(kinds) == 1 else None
-    plain = (types.Integer, types.Boolean, types.Float) if kind == _FLOATS else (types.Integer, types.Boolean)
+    plain = (types.Integer, types.Boolean, *([types.Float] if kind in (_FLOATS, _DOUBLES) else []))
     return kind if all(isinstance(operand, (_Lanes, *plain)) for operand in operands) else None
 
 
@@ -59,7 +63,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) 
         return value
     item = context.cast(builder, value, given, kind.item)
     first = builder.insert_element(_vector(item.type)(_ir.Undefined), item, _WORD(0))
-    return _shuffled(builder, first, first, [0] * LANES)
+    return _shuffled(builder, first, first, [0] * kind.count)
 
 
 def _lowering(kind: _Lanes, build: Callable[..., Any]) -> Callable[..., Any]:
@@ -100,12 +104,12 @@ def _define(function: Any, builds: dict[_Lanes, Callable[..., Any]], result: _La
 def _define_operators() -> None:
     build = _ir.IRBuilder
     for name, builds in {
-        "add": {_FLOATS: build.fadd, _INTEGERS: build.add},
-        "sub": {_FLOATS: build.fsub, _INTEGERS: build.sub},
-        "mul": {_FLOATS: build.fmul, _INTEGERS: build.mul},
+        "add": {_FLOATS: build.fadd, _DOUBLES: build.fadd, _INTEGERS: build.add, _SHORTS: build.add},
+        "sub": {_FLOATS: build.fsub, _DOUBLES: build.fsub, _INTEGERS: build.sub, _SHORTS: build.sub},
+        "mul": {_FLOATS: build.fmul, _DOUBLES: build.fmul, _INTEGERS: build.mul, _SHORTS: build.mul},
         "truediv": {_FLOATS: build.fdiv},
-        "rshift": {_INTEGERS: build.ashr},
-        "and": {_INTEGERS: build.and_, _TRUTHS: build.and_},
+        "rshift": {_INTEGERS: build.ashr, _SHORTS: build.ashr},
+        "and": {_INTEGERS: build.and_, _SHORTS: build.and_, _TRUTHS: build.and_},
         "or": {_INTEGERS: build.or_, _TRUTHS: build.or_},
     }.items():
         _define(getattr(operator, f"__{name}__"), builds)
@@ -136,8 +140,9 @@ def _call(builder: Any, name: str, value: Any) -> Any:
 
 def _folded(builder: Any, value: Any, join: Callable[..., Any]) -> Any:
     """All the lanes joined, half with half, so in the same order everywhere."""
-    for half in (4, 2, 1):
-        value = join(builder, value, _shuffled(builder, value, value, [lane ^ half for lane in range(LANES)]))
+    count = value.type.count
+    for half in [half for half in (8, 4, 2, 1) if half < count]:
+        value = join(builder, value, _shuffled(builder, value, value, [lane ^ half for lane in range(count)]))
     return builder.extract_element(value, _WORD(0))
 
 
@@ -186,6 +191,8 @@ def sqrt(typing: Any, value: Any) -> Any:
 
 @_intrinsic
 def absolute(typing: Any, value: Any) -> Any:
+    if value == _SHORTS:
+        return value(value), _lowering(value, lambda builder, x: _greater(builder, x, builder.sub(x.type(None), x)))
     return _FLOATS(_FLOATS), _lowering(_FLOATS, lambda builder, lanes: _call(builder, "fabs", lanes))
 
 
@@ -223,12 +230,31 @@ def lowest_bit(typing: Any, value: Any) -> Any:
 
 @_intrinsic
 def total(typing: Any, value: Any) -> Any:
+    if value == _INTEGERS:
+        return types.int32(value), _lowering(value, lambda builder, x: _folded(builder, x, _ir.IRBuilder.add))
     return types.float32(_FLOATS), _lowering(_FLOATS, lambda builder, x: _folded(builder, x, _ir.IRBuilder.fadd))
 
 
 @_intrinsic
 def largest(typing: Any, value: Any) -> Any:
-    return types.float32(_FLOATS), _lowering(_FLOATS, lambda builder, x: _folded(builder, x, _greater))
+    return value.item(value), _lowering(value, lambda builder, x: _folded(builder, x, _greater))
+
+
+@_intrinsic
+def shorts(typing: Any, value: Any) -> Any:
+    """From a plain integer."""
+    return _SHORTS(value), _lowering(_SHORTS, lambda builder, lanes: lanes)
+
+
+@_intrinsic
+def paired_products(typing: Any, first: Any, second: Any) -> Any:
+    """Of shorts, as integer lanes: each is the sum of two neighbouring products."""
+
+    def build(builder: Any, *factors: Any) -> Any:
+        products = builder.mul(*(builder.sext(factor, _vector(_WORD, SHORT_LANES)) for factor in factors))
+        return builder.add(*(_shuffled(builder, products, products, [*range(at, SHORT_LANES, 2)]) for at in (0, 1)))
+
+    return (_INTEGERS(first, second), _lowering(_SHORTS, build)) if _kind_of(first, second) == _SHORTS else None
 
 
 def _shuffle(order: list[int]) -> Callable[..., Any]:
@@ -247,8 +273,9 @@ def _held_in(array: Any) -> Any:
     """The lanes that an array's items are loaded as, or None. Bytes and unsigned 16-bit integers are widened."""
     if not (isinstance(array, types.Array) and array.layout == "C"):
         return None
-    if array.dtype == types.float32:
-        return _FLOATS
+    for kind in (_FLOATS, _DOUBLES, _SHORTS):
+        if array.dtype == kind.item:
+            return kind
     return _INTEGERS if array.dtype in (types.uint8, types.uint16, types.int32) else None
 
 
@@ -266,12 +293,17 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, to: Any
 
 def _widened(builder: Any, value: Any) -> Any:
     item = value.type.element
-    return builder.zext(value, _vector(_WORD)) if isinstance(item, _ir.IntType) and item.width < 32 else value
+    is_narrow = isinstance(item, _ir.IntType) and item.width < 32 and value.type.count == LANES
+    return builder.zext(value, _vector(_WORD)) if is_narrow else value
+
+
+def _stored(context: Any, array: Any, as_words: bool) -> Any:
+    return _vector(_WORD if as_words else context.get_data_type(array.dtype), _held_in(array).count)
 
 
 def _loader(as_words: bool) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        stored = _vector(_WORD if as_words else context.get_data_type(signature.args[0].dtype))
+        stored = _stored(context, signature.args[0], as_words)
         pointer = _pointer(context, builder, signature.args[0], arguments[0], arguments[1], stored)
         return _widened(builder, builder.load(pointer, align=1))
 
@@ -284,7 +316,7 @@ def _loader(as_words: bool) -> Callable[..., Any]:
 def _storer(as_words: bool) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (array, at, value), kind = arguments, signature.args[0]
-        stored = _vector(_WORD if as_words else context.get_data_type(kind.dtype))
+        stored = _stored(context, kind, as_words)
         value = value if value.type == stored else builder.trunc(value, stored)
         builder.store(value, _pointer(context, builder, kind, array, at, stored), align=1)
 
@@ -294,10 +326,39 @@ def _storer(as_words: bool) -> Callable[..., Any]:
     return _intrinsic(store)
 
 
-# Eight items from an index on. `store` keeps as many of an integer's low bits as an item holds.
+# An item a lane, from an index on. `store` keeps as many of an integer's low bits as an item holds.
 load, store = _loader(as_words=False), _storer(as_words=False)
 # The same with four bytes of an array of bytes in each lane.
 load_words, store_words = _loader(as_words=True), _storer(as_words=True)
+
+_BYTES = types.Array(types.uint8, 1, "C")
+
+
+def _short_loader(bits: int) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored = _vector(_ir.IntType(bits), SHORT_LANES)
+        pointer = _pointer(context, builder, _BYTES, arguments[0], arguments[1], stored)
+        return builder.zext(builder.load(pointer, align=1), context.get_value_type(_SHORTS))
+
+    def load(typing: Any, array: Any, at: Any) -> Any:
+        return _SHORTS(_BYTES, types.intp), lower
+
+    return _intrinsic(load)
+
+
+# Shorts from a line of bytes: one in each lane, or one plus 256 times the next.
+load_bytes, load_pairs = _short_loader(8), _short_loader(16)
+
+
+@_intrinsic
+def store_bytes(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    """The low byte of each short."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = builder.trunc(arguments[2], _vector(_ir.IntType(8), SHORT_LANES))
+        builder.store(value, _pointer(context, builder, _BYTES, arguments[0], arguments[1], value.type), align=1)
+
+    return types.void(_BYTES, types.intp, _SHORTS), lower
 
 
 def _gatherer(as_pairs: bool) -> Callable[..., Any]:

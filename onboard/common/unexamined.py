@@ -6,8 +6,7 @@ import numpy as np
 
 from onboard.common.proposals import Proposal
 from onboard.common.pyramid import CELL_PX, Hardware
-from onboard.common.window import flat
-from onboard.compiled import i64, inlined, kernel
+from onboard.compiled import i64, inlined
 from onboard.memory import Memory
 
 # The networks may enlarge a candidate, so one that they have not finished with is marked this much wider.
@@ -34,11 +33,3 @@ def mark_box(unexamined: np.ndarray, x_px: float, y_px: float, reach_x_px: float
 def mark_proposal(unexamined: np.ndarray, p: Proposal, margin: float) -> None:
     reach_x_px, reach_y_px = math.sqrt(p["ax"] ** 2 + p["bx"] ** 2), math.sqrt(p["ay"] ** 2 + p["by"] ** 2)
     mark_box(unexamined, p["x"], p["y"], margin * reach_x_px, margin * reach_y_px)
-
-
-@kernel
-def merge_unexamined(_own: tuple[()], first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    """A stage with no memory: the ground that either of two stages left."""
-    ones, others, cells = flat(first), flat(second), flat(out)
-    for cell in range(len(cells)):
-        cells[cell] = ones[cell] | others[cell]

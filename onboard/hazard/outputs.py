@@ -48,7 +48,7 @@ class HazardStatus(enum.IntFlag):
     FEATURELESS = faults.FEATURELESS
     NOISY = faults.NOISY
     BLURRED = faults.BLURRED
-    VEILED = faults.VEILED
+    VEILED = faults.DUST
     UNSEEN_ROCKS_LIKELY = faults.UNSEEN_ROCKS
     TERRAIN_FULL = enum.auto()  # Some ground that could be cleared lies beyond the terrain map.
     INPUT_DISPUTED = enum.auto()  # The Sun, the altitude or the attitude is in dispute, so nothing is cleared.

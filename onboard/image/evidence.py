@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from onboard.common.lander import LanderRecord
+from onboard.common.pyramid import Pyramid
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
 from onboard.image import tunables
 from onboard.image.black_level import find_black_level, find_wide_shadows
 from onboard.image.dust import has_pale_shadows, has_small_shadows, should_cast_shadows
-from onboard.image.frame import Pyramid
 from onboard.image.outputs import (
     BLIND,
     BLURRED,
@@ -123,7 +123,7 @@ def _geometry_faults(view: View, lander: LanderRecord, tan_elevation: float, til
 
 @inlined
 def _neighbourhood_faults(tiles: np.ndarray, row: int, column: int, noise_limit: float, least_contrast: float) -> int:
-    """Judge a tile with the eight around it: alone it has too few samples, and blindness does not end at its edge."""
+    """Test a tile with the eight around it: alone it has too few samples, and blindness does not end at its edge."""
     if tiles[row, column]["faults"] & BLIND:
         return 0
     faults = count = flat = 0

@@ -1,14 +1,15 @@
 """The image stage: the frame corrected, its pyramid, its histogram and the sensor's noise."""
 
-import enum
 from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.lanes import SHORT_LANES, Lanes, load_pairs, store_bytes
 from onboard.common.pyramid import CELL_PX, Hardware, Pyramid, level_row, pyramid_layout, pyramid_size, split_levels
 from onboard.common.window import fill, flat
-from onboard.compiled import i64, inlined, kernel, u16
+from onboard.compiled import i64, inlined, kernel, u64
 from onboard.flat_field import FlatField, correct
+from onboard.image.outputs import Image, ImageStatus
 from onboard.memory import Memory
 
 _SAMPLE_STEP_PX = 7  # odd, so that samples do not lock onto JPEG blocks or readout channels
@@ -16,28 +17,9 @@ _DARK_DN, _SATURATED_DN = 4, 254
 _NOISE_GAIN = 6 * 0.6745  # median absolute response of the 3 x 3 double second difference to unit noise
 
 
-class ImageStatus(enum.IntFlag):
-    FRAME_LOST = enum.auto()
-    FRAME_DARK = enum.auto()
-    FRAME_SATURATED = enum.auto()
-    FRAME_BLANK = enum.auto()
-    FRAME_MASKED = enum.auto()
-
-
 _LOST, _DARK = ImageStatus.FRAME_LOST.value, ImageStatus.FRAME_DARK.value
 _SATURATED, _BLANK = ImageStatus.FRAME_SATURATED.value, ImageStatus.FRAME_BLANK.value
 _MASKED = ImageStatus.FRAME_MASKED.value
-
-
-class Image(NamedTuple):
-    """The frame as every stage sees it."""
-
-    pixels: np.ndarray  # level 0 of the pyramid, height x width
-    pyramid: Pyramid
-    hardware: Hardware
-    histogram: np.ndarray  # of a sample of the unmasked pixels
-    noise_dn: np.ndarray  # one standard deviation; ground texture at the pixel scale counts as noise
-    status: np.ndarray  # one word of ImageStatus
 
 
 class ImageMemory(NamedTuple):
@@ -101,7 +83,7 @@ def run_image(own: ImageMemory, out: Image) -> None:
     if len(own.gain):
         correct(out.pixels, own.dark, own.gain)
     build_pyramid(out.pyramid.pixels, out.pyramid.layout)
-    out.noise_dn[0], darkest, brightest = _measure_greys(out.pixels, out.hardware.pixels, out.histogram, own.responses)
+    out.noise_dn[0], darkest, brightest = _measure_greys(out.pixels, out.hardware, out.histogram, own.responses)
     out.status[0] = _LOST if own.is_lost[0] else _exposure_status(darkest, brightest)
 
 
@@ -122,45 +104,60 @@ def _fitting(array: np.ndarray, name: str, height: int, width: int) -> np.ndarra
     return array
 
 
-@kernel
+@inlined
+def _sum_of(pairs: Lanes) -> Lanes:
+    return (pairs & 255) + (pairs >> 8 & 255)
+
+
+@inlined
 def _halve(above: np.ndarray, below: np.ndarray, half: int, row: np.ndarray) -> None:
-    for x in range(len(row)):
-        left = np.add(u16(above[2 * x]), u16(below[2 * x]))
-        right = np.add(u16(above[2 * x + 1]), u16(below[2 * x + 1]))
-        row[x] = np.add(np.add(left, right), half) >> 2
+    if len(row) < SHORT_LANES:
+        for x in range(len(row)):
+            row[x] = i64(above[2 * x]) + above[2 * x + 1] + below[2 * x] + below[2 * x + 1] + half >> 2
+        return
+    for start in range(0, len(row), SHORT_LANES):
+        x = min(start, len(row) - SHORT_LANES)  # The last lanes overlap those before them.
+        store_bytes(row, x, _sum_of(load_pairs(above, 2 * x)) + _sum_of(load_pairs(below, 2 * x)) + half >> 2)
 
 
 @kernel
 def build_pyramid(pyramid: np.ndarray, layout: np.ndarray) -> None:
     for level in range(1, len(layout)):
-        half = u16(1 + (level & 1))  # Ties round up and down in turn, so coarse levels do not brighten.
+        half = 1 + (level & 1)  # Ties round up and down in turn, so coarse levels do not brighten.
         for y in range(layout[level, 1]):
             above = level_row(pyramid, layout, level - 1, 2 * y)
             below = level_row(pyramid, layout, level - 1, 2 * y + 1)
             _halve(above, below, half, level_row(pyramid, layout, level, y))
 
 
+@inlined
+def _bend(row: np.ndarray, x: int) -> int:
+    return i64(row[u64(x - 1)]) + i64(row[u64(x + 1)]) - 2 * i64(row[u64(x)])
+
+
 @kernel
 def _measure_greys(
-    pixels: np.ndarray, mask: np.ndarray, histogram: np.ndarray, responses: np.ndarray
+    pixels: np.ndarray, hardware: Hardware, histogram: np.ndarray, responses: np.ndarray
 ) -> tuple[float, int, int]:
     """Fill the histogram from a lattice of samples; return the noise and the darkest and brightest of them."""
-    histogram[:] = 0
-    responses[:] = 0
-    count, darkest, brightest = 0, 255, 0
+    fill(histogram, 0)
+    fill(responses, 0)
+    count = 0
     for y in range(1, pixels.shape[0] - 1, _SAMPLE_STEP_PX):
-        up, row, down, masked = pixels[y - 1], pixels[y], pixels[y + 1], mask[y]
+        up, row, down, masked_cells = pixels[y - 1], pixels[y], pixels[y + 1], hardware.cells[y // CELL_PX]
         for x in range(1, pixels.shape[1] - 1, _SAMPLE_STEP_PX):
-            if masked[x]:
+            if masked_cells[u64(x // CELL_PX)] and hardware.pixels[y, x]:
                 continue
-            value = i64(row[x])
+            value = row[u64(x)]
             histogram[value] += 1
-            darkest, brightest = min(darkest, value), max(brightest, value)
             if _DARK_DN < value < _SATURATED_DN:  # Clipped pixels hide their noise.
-                corners = i64(up[x - 1]) + i64(up[x + 1]) + i64(down[x - 1]) + i64(down[x + 1])
-                sides = i64(up[x]) + i64(down[x]) + i64(row[x - 1]) + i64(row[x + 1])
-                responses[min(abs(corners - 2 * sides + 4 * value), len(responses) - 1)] += 1
+                response = abs(_bend(up, x) + _bend(down, x) - 2 * _bend(row, x))
+                responses[u64(min(response, len(responses) - 1))] += 1
                 count += 1
+    darkest, brightest = 255, 0
+    for value_dn in range(len(histogram)):
+        if histogram[value_dn]:
+            darkest, brightest = min(darkest, value_dn), value_dn
     below = 0
     for response in range(len(responses)):
         if 2 * (below + responses[response]) > count:

@@ -7,10 +7,10 @@ import numpy as np
 from onboard.common.abundance import unseen_rock_chance
 from onboard.common.lander import LanderRecord
 from onboard.common.pose import POSE, set_pose
+from onboard.common.pyramid import CELL_PX, Pyramid
 from onboard.compiled import inlined, kernel
 from onboard.image.brightness import find_level_brightness
 from onboard.image.evidence import weigh_evidence
-from onboard.image.frame import CELL_PX, Pyramid
 from onboard.image.outputs import EVIDENCE, SHORT_SHADOWS, TILE_PX, TOO_COARSE, UNEXAMINED, UNSEEN_ROCKS, Inspection
 from onboard.image.texture import measure_tiles
 from onboard.image.tiles import build_tiles, place_corners, place_tiles
@@ -47,10 +47,10 @@ def run_inspection(
     motions: np.ndarray,
     rocks: np.ndarray,
     abundance: float,
-    unexamined: np.ndarray,
+    unexamined: tuple[np.ndarray, ...],
     out: Inspection,
 ) -> None:
-    """`abundance` is the rocks', or NaN."""
+    """`abundance` is the rocks', or NaN. `unexamined` has each detector's marks."""
     view, lander, evidence, tiles = views[0], landers[0], out.evidence[0], out.tiles
     set_pose(own.pose[0], view["rotation"], view["height_m"], motions[0]["gradient"] if view["has_attitude"] else 0j)
     place_corners(view, own.pose[0], own.corners)
@@ -59,10 +59,8 @@ def run_inspection(
     weigh_evidence(view, lander, frame, noise_dn, rocks, own.bends, own.ranks, evidence, tiles)
     if view["has_scale"]:
         _doubt_unseen_rocks(lander, abundance if abundance >= 0 else _WORST_ABUNDANCE, tiles)
-    for row in range(unexamined.shape[0]):
-        for column in range(unexamined.shape[1]):
-            if unexamined[row, column]:
-                tiles[row * CELL_PX // TILE_PX, column * CELL_PX // TILE_PX]["faults"] |= UNEXAMINED
+    for cells in unexamined:
+        _mark_unexamined(cells, tiles)
     evidence["common_faults"] = _common_faults(tiles)
     find_level_brightness(view, lander, evidence, tiles)
 
@@ -81,11 +79,23 @@ def _doubt_unseen_rocks(lander: LanderRecord, abundance: float, tiles: np.ndarra
 
 
 @inlined
+def _mark_unexamined(cells: np.ndarray, tiles: np.ndarray) -> None:
+    for row in range(cells.shape[0]):
+        for column in range(cells.shape[1]):
+            if cells[row, column]:
+                tiles[row * CELL_PX // TILE_PX, column * CELL_PX // TILE_PX]["faults"] |= UNEXAMINED
+
+
+@inlined
 def _common_faults(tiles: np.ndarray) -> int:
-    common, fault = 0, TOO_COARSE
-    while fault <= SHORT_SHADOWS:
-        votes = ground = 0
-        for tile in tiles.flat:
-            ground, votes = ground + tile["is_ground"], votes + (tile["faults"] & fault != 0)
+    ground = present = common = 0
+    for tile in tiles.flat:
+        ground, present = ground + tile["is_ground"], present | tile["faults"]
+    fault = TOO_COARSE
+    while fault <= min(present, SHORT_SHADOWS):
+        votes = 0
+        if present & fault:
+            for tile in tiles.flat:
+                votes += tile["faults"] & fault != 0
         common, fault = common | (fault if 2 * votes >= ground > 0 else 0), fault << 1
     return common

@@ -1,13 +1,35 @@
-"""What the inspection of a frame reports: what each tile of it shows, and can be trusted to show.
+"""What the image stage reports, and the inspection: what each tile of the frame shows, and can be trusted to show.
 
 Lengths are the view's: metres if it has a scale.
 """
 
+import enum
 from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.pyramid import Hardware, Pyramid
 from onboard.compiled import inlined
+
+
+class ImageStatus(enum.IntFlag):
+    FRAME_LOST = enum.auto()
+    FRAME_DARK = enum.auto()
+    FRAME_SATURATED = enum.auto()
+    FRAME_BLANK = enum.auto()
+    FRAME_MASKED = enum.auto()
+
+
+class Image(NamedTuple):
+    """The frame as every stage sees it."""
+
+    pixels: np.ndarray  # level 0 of the pyramid, height x width
+    pyramid: Pyramid
+    hardware: Hardware
+    histogram: np.ndarray  # of a sample of the unmasked pixels
+    noise_dn: np.ndarray  # one standard deviation; ground texture at the pixel scale counts as noise
+    status: np.ndarray  # one word of ImageStatus
+
 
 TILE_PX = 32
 TILE = np.dtype(
@@ -54,7 +76,6 @@ Evidence = NewType("Evidence", np.void)
 
 # A tile's faults. The first eight are also the bits of their statuses.
 TOO_COARSE, POOR_LIGHT, POOR_EXPOSURE, FEATURELESS, NOISY, BLURRED, DUST, UNSEEN_ROCKS = (1 << n for n in range(8, 16))
-VEILED = DUST  # the name of its status
 SHORT_SHADOWS = 1 << 16  # The light serves only where heights are measured.
 UNEXAMINED = 1 << 17  # The stage that skipped it raises the status.
 SHADED = 1 << 18  # It lies in shadow, which is why it shows nothing.

@@ -4,10 +4,30 @@ import math
 
 import numpy as np
 
-from onboard.compiled import i32, inlined, kernel, u64
+from onboard.common.lanes import (
+    LANES,
+    SHORT_LANES,
+    Lanes,
+    absolute,
+    floats,
+    integers,
+    largest,
+    load,
+    load_bytes,
+    minimum,
+    paired_products,
+    shorts,
+    steps,
+    total,
+)
+from onboard.common.window import fill, flat
+from onboard.compiled import i64, inlined, kernel, u64
 from onboard.image.outputs import TILE_PX
 
-_SIDE = 8  # samples along a tile, at two levels above the base
+_SIDE = LANES  # samples along a tile, at two levels above the base
+_RUNS = 4  # Noise and fine contrast are sampled on so many runs of SHORT_LANES pixels.
+_INNER = SHORT_LANES - 2  # of a run of fine contrast; the rest reach into the next tile
+_IS_INNER = (np.arange(SHORT_LANES) < _INNER).astype(np.int16)
 _NOISE_GAIN = 6 * math.sqrt(2 / math.pi)  # mean absolute response of the double second difference to unit noise
 
 
@@ -22,7 +42,7 @@ def window(layout: np.ndarray, base: int, row: int, column: int) -> tuple[int, i
 @kernel
 def measure_tiles(base: int, pyramid: np.ndarray, layout: np.ndarray, tiles: np.ndarray, bends: np.ndarray) -> None:
     """`bends` receives the frame's squared second differences, fine then coarse, along four directions."""
-    bends[:] = 0
+    fill(flat(bends), 0.0)
     fine, coarse = bends[0], bends[1]
     for row in range(tiles.shape[0]):
         for column in range(tiles.shape[1]):
@@ -32,12 +52,14 @@ def measure_tiles(base: int, pyramid: np.ndarray, layout: np.ndarray, tiles: np.
             top, left = window(layout, base, row, column)
             tile["noise_dn2"] = _noise_dn(pyramid, *_corner(layout, base, 4 * top, 4 * left)) ** 2
             at, width = _corner(layout, base + 1, 2 * top, 2 * left)
-            tile["darkest_dn"] = _darkest(pyramid, at, width, 2 * _SIDE)
-            tile["fine_dn2"] = _add_bends(pyramid, at, width, 14, 4, fine)
+            tile["darkest_dn"], tile["fine_dn2"] = (
+                _darkest(pyramid, at, width),
+                _add_fine_bends(pyramid, at, width, fine),
+            )
             tile["mean_dn"], tile["texture_dn2"] = _mean_and_texture(pyramid, *_corner(layout, base + 2, top, left))
             at, width = _corner(layout, base + 3, top // 2, left // 2)
-            tile["darkest_patch_dn"] = _darkest(pyramid, at, width, _SIDE // 2)
-            tile["coarse_dn2"] = _add_bends(pyramid, at, width, 2, 1, coarse)
+            tile["darkest_patch_dn"] = _darkest_patch(pyramid, at, width)
+            tile["coarse_dn2"] = _add_coarse_bends(pyramid, at + width + 1, width, coarse)
 
 
 @inlined
@@ -47,63 +69,80 @@ def _corner(layout: np.ndarray, level: int, top: int, left: int) -> tuple[int, i
 
 
 @inlined
-def _dn(pyramid: np.ndarray, at: int) -> int:
-    return i32(pyramid[u64(at)])
-
-
-@inlined
 def _mean_and_texture(pyramid: np.ndarray, at: int, width: int) -> tuple[float, float]:
     """Texture is the variance about the best plane, so that a mere gradient of light has none."""
-    total = squares = by_x = by_y = i32(0)
+    sums = squares = down = integers(floats(0))
     for y in range(_SIDE):
-        for x in range(_SIDE):
-            value = _dn(pyramid, at + y * width + x)
-            total, squares = i32(total + value), i32(squares + value * value)
-            by_x, by_y = i32(by_x + value * (2 * x - _SIDE + 1)), i32(by_y + value * (2 * y - _SIDE + 1))
+        row = load(pyramid, at + y * width)
+        sums, squares, down = sums + row, squares + row * row, down + row * (2 * y - _SIDE + 1)
+    whole, by_x, by_y = total(sums), total(sums * integers(2 * steps() - (_SIDE - 1))), total(down)
     count = _SIDE * _SIDE
-    explained = total * total / count + (by_x * by_x + by_y * by_y) * (3 / (count * (count - 1)))
-    return total / count, max(squares - explained, 0.0) / (count - 3)
+    explained = whole * whole / count + (by_x * by_x + by_y * by_y) * (3 / (count * (count - 1)))
+    return whole / count, max(total(squares) - explained, 0.0) / (count - 3)
 
 
 @inlined
-def _darkest(pyramid: np.ndarray, at: int, width: int, side: int) -> int:
+def _darkest(pyramid: np.ndarray, at: int, width: int) -> int:
+    darkest = shorts(255)
+    for y in range(2 * _SIDE):
+        darkest = minimum(darkest, load_bytes(pyramid, at + y * width))
+    return -largest(0 - darkest)
+
+
+@inlined
+def _darkest_patch(pyramid: np.ndarray, at: int, width: int) -> int:
     darkest = pyramid[u64(at)]
-    for y in range(side):
-        for x in range(side):
+    for y in range(_SIDE // 2):
+        for x in range(_SIDE // 2):
             darkest = min(darkest, pyramid[u64(at + y * width + x)])
     return darkest
 
 
 @inlined
-def _bend(pyramid: np.ndarray, at: int, step: int) -> int:
-    return i32(_dn(pyramid, at - step) + _dn(pyramid, at + step) - 2 * _dn(pyramid, at))
+def _bends(pyramid: np.ndarray, at: int, step: int) -> Lanes:
+    return load_bytes(pyramid, at - step) + load_bytes(pyramid, at + step) - 2 * load_bytes(pyramid, at)
+
+
+@inlined
+def _step(direction: int, width: int) -> int:
+    return 1 if direction == 0 else width + direction - 2
 
 
 @inlined
 def _noise_dn(pyramid: np.ndarray, at: int, width: int) -> float:
-    total = i32(0)
-    for y in range(7, 32, 8):
-        first = at + (y - 1) * width + (1 if y & 8 else 15)
-        for x in range(16):
-            middle = first + x
-            response = i32(
-                _bend(pyramid, middle - width, 1) + _bend(pyramid, middle + width, 1) - 2 * _bend(pyramid, middle, 1)
-            )
-            total = i32(total + abs(response))
-    return total / (64 * _NOISE_GAIN)
+    sums = shorts(0)
+    for run in range(_RUNS):
+        first = at + (6 + 8 * run) * width + (1 if run & 1 else 15)
+        sums += absolute(
+            _bends(pyramid, first - 1, width) + _bends(pyramid, first + 1, width) - 2 * _bends(pyramid, first, width)
+        )
+    return total(paired_products(sums, 1)) / (_RUNS * SHORT_LANES * _NOISE_GAIN)
 
 
 @inlined
-def _add_bends(pyramid: np.ndarray, at: int, width: int, side: int, step: int, sums: np.ndarray) -> float:
+def _add_fine_bends(pyramid: np.ndarray, at: int, width: int, sums: np.ndarray) -> float:
     """Add the mean squared second difference along each direction to `sums`, and return the mean of the four."""
     mean = 0.0
     for direction in range(4):
-        offset, total = 1 if direction == 0 else width + direction - 2, i32(0)
-        for y in range(1, 1 + side, step):
-            for x in range(1, 1 + side):
-                bend = _bend(pyramid, at + y * width + x, offset)
-                total = i32(total + bend * bend)
-        energy = total / (side * ((side + step - 1) // step))
+        squares = integers(floats(0))
+        for run in range(_RUNS):
+            bends = _bends(pyramid, at + (1 + 4 * run) * width + 1, _step(direction, width))
+            squares += paired_products(bends, bends * load(_IS_INNER, 0))
+        energy = total(squares) / (_INNER * _RUNS)
         sums[direction] += energy
         mean += energy / 4
+    return mean
+
+
+@inlined
+def _add_coarse_bends(pyramid: np.ndarray, first: int, width: int, sums: np.ndarray) -> float:
+    """The same, of the 2 x 2 pixels from `first` on."""
+    mean = 0.0
+    for direction in range(4):
+        step, squares = _step(direction, width), 0
+        for pixel in range(4):
+            at = first + pixel // 2 * width + pixel % 2
+            squares += (i64(pyramid[u64(at - step)]) + i64(pyramid[u64(at + step)]) - 2 * i64(pyramid[u64(at)])) ** 2
+        sums[direction] += squares / 4
+        mean += squares / 16
     return mean

@@ -39,6 +39,7 @@ from onboard.navigation.solution import (
     turn_of,
     write_fix,
 )
+from onboard.navigation.tracked import build_hints, note_hints, search_tracked
 
 _SEARCHING, _NO_MATCH = NavigationStatus.SEARCHING.value, NavigationStatus.NO_MATCH.value
 _AMBIGUOUS, _UNCERTAIN = NavigationStatus.MATCH_AMBIGUOUS.value, NavigationStatus.FIX_UNCERTAIN.value
@@ -54,6 +55,7 @@ class Locator(NamedTuple):
     matcher: Matcher
     acquisition: Acquisition
     solution: Solution
+    hints: np.ndarray
 
 
 def build_locator(landmarks: Landmarks | None, memory: Memory) -> Locator:
@@ -64,6 +66,7 @@ def build_locator(landmarks: Landmarks | None, memory: Memory) -> Locator:
         build_matcher("navigation.fix", memory),
         build_acquisition(bool(landmarks), memory),
         build_solution(bool(landmarks), memory),
+        build_hints(bool(landmarks), memory),
     )
     tally = locator.matcher.tally
     tally["relief"], tally["enough_each"] = tunables.RELIEF, tunables.LEAST_EVIDENCE
@@ -73,6 +76,7 @@ def build_locator(landmarks: Landmarks | None, memory: Memory) -> Locator:
 
 def reset_locator(own: Locator) -> None:
     own.is_swept[0] = own.matcher.tally["next_anchor"] = 0
+    own.hints["track"] = -1
     reset_acquisition(own.acquisition)
 
 
@@ -81,18 +85,19 @@ def locate_with_attitude(
     own: Locator,
     limits: Limits,
     seen: np.ndarray,
+    ids: np.ndarray,
     reckoning: Reckoning,
     is_carried: bool,
     is_tracked: bool,
     has_jumped: bool,
 ) -> int:
-    """Match and fit. Returns 0, or the status that says why there is no fix."""
+    """Match and fit. Returns 0, or the status that says why there is no fix. `ids` are the craters' tracks."""
     matcher, landmarks, solution, tally = own.matcher, own.landmarks, own.solution, own.matcher.tally[0]
     first_anchor, sigma_rad, datum = tally["next_anchor"], limits["attitude_sigma_rad"], landmarks.datum[0]
     place, height_m, radius_m = _guess(own.views[0], reckoning, is_carried)
-    forget(matcher, seen)
-    search_near(matcher, landmarks.known, seen, place, height_m, radius_m, i64(tunables.NEAR_WORK))
-    if not _has_evidence(matcher, tunables.CONVINCING_EVIDENCE):
+    is_steady = is_tracked and not has_jumped
+    _match_near(own, seen, ids if is_steady else ids[:0], place, height_m, radius_m)
+    if not _is_convincing(matcher):
         turn_rad = min(tunables.TURN_SLACK_RAD + 3 * sigma_rad, math.pi)
         patience, plenty, work = i64(tunables.PATIENCE), i64(tunables.LEADING + 1), i64(tunables.ANYWHERE_WORK)
         search_anywhere(matcher, landmarks.known, landmarks.triangles, seen, turn_rad, patience, plenty, work)
@@ -104,12 +109,31 @@ def locate_with_attitude(
         return _AMBIGUOUS
 
     # Refuse what a wrong attitude could have made.
-    solution.pose.summary[0]["is_unaided"], is_steady = False, is_tracked and not has_jumped
+    solution.pose.summary[0]["is_unaided"] = False
     if not solve_pose(solution, datum, landmarks.known.points, seen, load3(reckoning["turn_rad"]), sigma_rad):
         return _UNCERTAIN
     if not (is_steady or _stands_alone(matcher, solution, seen)):
         return _UNCERTAIN
     return _ATTITUDE_SUSPECT if suspects_attitude(solution, datum, is_steady, has_jumped) else 0
+
+
+@kernel
+def _match_near(
+    own: Locator, seen: np.ndarray, ids: np.ndarray, place_m: complex, height_m: float, radius_m: float
+) -> None:
+    """From the last fix's craters, unless there are no `ids`. A match that is not convincing takes a search."""
+    forget(own.matcher, seen)
+    if len(ids):
+        search_tracked(own.matcher, own.landmarks.known, seen, own.hints, ids, place_m, height_m, radius_m)
+    if not _is_convincing(own.matcher):
+        forget(own.matcher, seen)
+        search_near(own.matcher, own.landmarks.known, seen, place_m, height_m, radius_m, i64(tunables.NEAR_WORK))
+
+
+@kernel
+def pass_on_matches(own: Locator, seen: np.ndarray, ids: np.ndarray, fix: FixRecord) -> None:
+    """To the next frame's search, if they were convincing and gave a fix."""
+    note_hints(own.hints, seen[: len(seen) if fix["is_valid"] and _is_convincing(own.matcher) else 0], ids)
 
 
 @inlined
@@ -126,6 +150,11 @@ def _guess(view: View, reckoning: Reckoning, is_carried: bool) -> tuple[complex,
 @inlined
 def _has_evidence(matcher: Matcher, each: float) -> bool:
     return matcher.tally[0]["evidence"] > each * matcher.tally[0]["matches"]
+
+
+@inlined
+def _is_convincing(matcher: Matcher) -> bool:
+    return _has_evidence(matcher, tunables.CONVINCING_EVIDENCE)
 
 
 @inlined
@@ -147,6 +176,7 @@ def locate_unaided(
     own: Locator,
     observations: Observations,
     craters: np.ndarray,
+    ids: np.ndarray,
     given: View,
     reckoning: Reckoning,
     is_carried: bool,
@@ -157,7 +187,7 @@ def locate_unaided(
     solution.pose.summary[0]["is_unaided"] = True
     if is_carried:
         copy_rotation(carried_rotation, view["rotation"])
-        if _confirm(own, observations, craters, given, reckoning["place_m"], reckoning["height_m"]):
+        if _confirm(own, observations, craters, ids, given, reckoning["place_m"], reckoning["height_m"]):
             return 0
     begin_sweep(own.acquisition, observations, craters, given)
     refusal = _NO_MATCH if own.acquisition.sweep[0]["failed_frames"] >= tunables.SWEPT_FRAMES else _SEARCHING
@@ -170,7 +200,7 @@ def locate_unaided(
             return _AMBIGUOUS
         if _solve_unaided(own, observations.rows[:count]):
             place_m, height_m = _adopt_pose(own)
-            if _confirm(own, observations, craters, given, place_m, height_m):
+            if _confirm(own, observations, craters, ids[:0], given, place_m, height_m):
                 return 0
         refusal = _UNCERTAIN
     return refusal
@@ -184,15 +214,20 @@ def _solve_unaided(own: Locator, seen: np.ndarray) -> bool:
 
 @kernel
 def _confirm(
-    own: Locator, observations: Observations, craters: np.ndarray, given: View, place_m: complex, height_m: float
+    own: Locator,
+    observations: Observations,
+    craters: np.ndarray,
+    ids: np.ndarray,
+    given: View,
+    place_m: complex,
+    height_m: float,
 ) -> bool:
     """Match the whole frame afresh from a pose, until the pose settles, and hold the result to the stricter test."""
     view, matcher = own.views[0], own.matcher
     for rounds_left in range(tunables.CONFIRMING_ROUNDS - 1, -1, -1):
         turn_sun_to_north(given, view)
         seen, radius_m = observations.rows[: observe(observations, view, craters)], 2 * tunables.NEAR_SLACK * height_m
-        forget(matcher, seen)
-        search_near(matcher, own.landmarks.known, seen, place_m, height_m, radius_m, i64(tunables.NEAR_WORK))
+        _match_near(own, seen, ids, place_m, height_m, radius_m)
         if matcher.tally[0]["evidence"] < tunables.ENOUGH_UNAIDED or not _solve_unaided(own, seen):
             break
         if length3(turn_of(own.solution)) < (tunables.SETTLED_TURN_RAD if rounds_left else tunables.LAST_TURN_RAD):

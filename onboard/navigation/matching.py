@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.equations import build_batch, build_system
 from onboard.common.plane import cross, direction, dot, length, squared, times
-from onboard.compiled import inlined, kernel
+from onboard.compiled import i64, inlined, kernel
 from onboard.memory import Memory
 from onboard.navigation import tunables
 from onboard.navigation.observations import Observation
 from onboard.navigation.spatial_hash import SpatialHash, gather
-from onboard.navigation.warp import TERMS, WARP, Warp, fit_ground, fit_warp, forward, ground_up, levelled
+from onboard.navigation.warp import GROUND_TERMS, TERMS, WARP, Warp, fit_ground, fit_warp, forward, ground_up, levelled
 
 TALLY = np.dtype(
     [
@@ -38,7 +39,7 @@ class Matcher(NamedTuple):
     candidates: np.ndarray
     neighbours: np.ndarray
     system: np.ndarray
-    terms: np.ndarray
+    batch: np.ndarray
     ground_system: np.ndarray
 
 
@@ -46,12 +47,12 @@ def build_matcher(name: str, memory: Memory) -> Matcher:
     return Matcher(
         memory.take(f"{name}.tally", 1, TALLY),
         memory.take(f"{name}.warps", 2, WARP),
-        memory.take(f"{name}.found", 32, np.int32),
-        memory.take(f"{name}.candidates", 128, np.int32),
+        memory.take(f"{name}.found", tunables.LOOKED_AT, np.int32),
+        memory.take(f"{name}.candidates", tunables.LOOKED_AT_NEAR, np.int32),
         memory.take(f"{name}.neighbours", tunables.NEIGHBOURS, np.int32),
-        memory.take(f"{name}.system", (TERMS, TERMS + 1), np.float64),
-        memory.take(f"{name}.terms", TERMS, np.float64),
-        memory.take(f"{name}.ground_system", (3, 4), np.float64),
+        build_system(f"{name}.system", TERMS, memory),
+        build_batch(f"{name}.batch", TERMS, memory),
+        build_system(f"{name}.ground_system", GROUND_TERMS, memory),
     )
 
 
@@ -61,7 +62,13 @@ def gate_of(row: Observation) -> float:
     return tunables.GATE_PX * row["pixel"] + tunables.GATE_SIZES * row["size"]
 
 
-@kernel
+@inlined
+def weight_of(warp: Warp, gate: float, squared_gates: float) -> float:
+    """Of a match in the warp's fit. A gate is three sigmas."""
+    return (3 * warp["reach"] / gate) ** 2 / (1 + 4 * squared_gates)
+
+
+@inlined
 def look_up(
     matcher: Matcher, known: SpatialHash, warp: Warp, row: Observation, gate: float, crowd: float
 ) -> tuple[int, float, float]:
@@ -95,9 +102,12 @@ def _surprise(matches: int, expected: float) -> float:
 
 @kernel
 def _match_within(
-    matcher: Matcher, known: SpatialHash, seen: np.ndarray, radius: float, fitted: float
+    matcher: Matcher, known: SpatialHash, seen: np.ndarray, radius: float, fitted: float, slack: float
 ) -> tuple[int, float]:
-    """Set the trials of observations within `radius` of the anchor. Returns the matches and their evidence."""
+    """Set the trials of observations within `radius` of the anchor. Returns the matches and their evidence.
+
+    Gates are wider beyond the radius that the warp was `fitted` in, and everywhere by `slack` sizes.
+    """
     tally, warp = matcher.tally[0], matcher.warps[TRIED]
     tally["pass"] += 1
     matches, close, exact, expected = 0, 0, 0, 0.0
@@ -106,12 +116,12 @@ def _match_within(
         distance = length(row["at"] - warp["anchor"])
         if distance > radius:
             continue
-        gate = gate_of(row) + tunables.DRIFT * max(distance - fitted, 0.0)
+        gate = gate_of(row) + slack * row["size"] + tunables.DRIFT * max(distance - fitted, 0.0)
         nearest, gates, chance = look_up(matcher, known, warp, row, gate, tunables.CROWD_SIZES * row["size"])
         expected += chance
         if nearest >= 0:
             known.points[nearest]["claim"] = tally["pass"]
-            row["trial"], row["weight"] = nearest, (3 * warp["reach"] / gate) ** 2 / (1 + 4 * gates)
+            row["trial"], row["weight"] = nearest, weight_of(warp, gate, gates)
             matches, close, exact = matches + 1, close + (gates < 1 / 4), exact + (gates < 1 / 16)
     return matches, max(_surprise(matches, expected), _surprise(close, expected / 4), _surprise(exact, expected / 16))
 
@@ -123,27 +133,49 @@ def grow(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> None:
     farthest = 0.0
     for row in seen:
         farthest = max(farthest, squared(row["at"] - warp["anchor"]))
-    radius, fitted, matches, evidence = 1.01 * warp["reach"], 0.0, 0, 0.0
+    radius, fitted, matches, evidence = 1.01 * warp["reach"], 0.0, i64(0), 0.0
     for ring in range(tunables.MOST_RINGS):
         before = matches
-        matches, evidence = _match_within(matcher, known, seen, radius, fitted)
+        matches, evidence = _match_within(matcher, known, seen, radius, fitted, 0.0)
         tally["work"] -= matches + len(seen) // 16
         if matches <= tunables.FITTED_MATCHES or evidence < 3 * min(ring, 4):
             return
         if fitted * fitted >= farthest and matches <= tunables.SETTLED * before:
             break
-        if not fit_warp(warp, seen, known.points, matcher.system, matcher.terms):
+        if not refit(matcher, known, seen):
             return
-        if tally["has_heights"]:
-            fit_ground(warp, seen, known.points, matcher.ground_system, matcher.terms[:3])
         fitted, radius = radius, 2 * radius
-    if evidence >= max(tally["enough"], tally["enough_each"] * matches):
-        _keep_if_best(matcher, seen, matches, evidence)
+    _keep_if_best(matcher, seen, matches, evidence)
 
 
-@inlined
+@kernel
+def refit(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> bool:
+    """Fit the tried warp to the trials. False if no view of the ground could look like the result."""
+    if not fit_warp(matcher.warps[TRIED], seen, known.points, matcher.system, matcher.batch):
+        return False
+    if matcher.tally[0]["has_heights"]:
+        fit_ground(matcher.warps[TRIED], seen, known.points, matcher.ground_system, matcher.batch)
+    return True
+
+
+@kernel
+def match_loosely(matcher: Matcher, known: SpatialHash, seen: np.ndarray, slack: float) -> int:
+    """Set the trials by the tried warp, which may be off by `slack` sizes, and count them."""
+    return _match_within(matcher, known, seen, math.inf, math.inf, slack)[0]
+
+
+@kernel
+def match_everywhere(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> None:
+    """As the last ring of `grow`, for a tried warp that already fits the whole frame."""
+    matches, evidence = _match_within(matcher, known, seen, math.inf, math.inf, 0.0)
+    _keep_if_best(matcher, seen, matches, evidence)
+
+
+@kernel
 def _keep_if_best(matcher: Matcher, seen: np.ndarray, matches: int, evidence: float) -> None:
     tally, shared = matcher.tally[0], 0
+    if not evidence >= max(tally["enough"], tally["enough_each"] * matches):
+        return
     for row in seen:
         shared += row["trial"] >= 0 and row["trial"] == row["match"]
     lesser = min(matches, tally["matches"])

@@ -11,6 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.equations import build_system, invert
+from onboard.common.lanes import LANES, load, store
+from onboard.common.window import fill, flat
 from onboard.compiled import inlined, kernel
 from onboard.memory import Memory
 from onboard.navigation import tunables
@@ -24,18 +27,19 @@ _CASES = 18  # by attitude, then map, then slope
 
 class Mixture(NamedTuple):
     values: np.ndarray  # the pose's unknowns
-    covariance: np.ndarray  # theirs, with the disagreement
+    covariance: np.ndarray  # theirs, with the disagreement; padded like a system
     attitude_odds: np.ndarray  # SOUND, POOR, WRONG
-    case_values: np.ndarray
-    case_covariances: np.ndarray
-    case_weights: np.ndarray
+    work: np.ndarray  # a row of a system
 
 
-def build_mixture(has_map: bool, memory: Memory) -> Mixture:
-    unknowns, cases = (UNKNOWNS, _CASES) if has_map else (0, 0)
-    shapes: tuple = (unknowns, (unknowns, unknowns), 3, (cases, unknowns), (cases, unknowns, unknowns), cases)
-    fields = zip(Mixture._fields, shapes, strict=True)
-    return Mixture(*(memory.take(f"navigation.mixture.{field}", shape, np.float64) for field, shape in fields))
+def build_mixture(memory: Memory) -> Mixture:
+    covariance = build_system("navigation.mixture.covariance", UNKNOWNS, memory)
+    return Mixture(
+        memory.take("navigation.mixture.values", UNKNOWNS, np.float64),
+        covariance,
+        memory.take("navigation.mixture.attitude_odds", 3, np.float64),
+        memory.take("navigation.mixture.work", covariance.shape[1], np.float64),
+    )
 
 
 @kernel
@@ -58,66 +62,48 @@ def weigh_cases(mixture: Mixture, pose: Pose, turn_sigma_rad: float, slope_odds:
         tunables.POOR_SIGMAS * turn_sigma_rad,
         max(tunables.WRONG_SIGMAS * turn_sigma_rad, tunables.WRONG_RAD),
     )
-    weights, likeliest, total = mixture.case_weights, -math.inf, 0.0
+    fill(mixture.values, 0.0)
+    fill(flat(mixture.covariance), 0.0)
+    fill(mixture.attitude_odds, 0.0)
+    log_total = -math.inf
     for case in range(_CASES):
-        add_priors(
-            pose, turn_sigmas[case // 6], tunables.SLOPE_SIGMAS[case % 3], tunables.DISTORTION_SIGMAS[case // 3 % 2]
-        )
-        weights[case] = _solve_case(pose, mixture.case_values[case], mixture.case_covariances[case])
-        weights[case] += math.log(
-            tunables.ATTITUDE_ODDS[case // 6] * tunables.DISTORTION_ODDS[case // 3 % 2] * slope_odds[case % 3]
-        )
-        likeliest = max(likeliest, weights[case])
-    for case in range(_CASES):
-        weights[case] = math.exp(weights[case] - likeliest)
-        total += weights[case]
-    _average(mixture, total)
-    return total >= 1  # not NaN
-
-
-@inlined
-def _solve_case(pose: Pose, values: np.ndarray, covariance: np.ndarray) -> float:
-    """Solve `pose.system`, and return the log of the matches' likelihood under its priors, less a constant."""
-    system, n = pose.system, UNKNOWNS
-    likelihood = 0.0
-    for i in range(n):
-        likelihood -= math.log(pose.sigmas[i]) + ((pose.values[i] - pose.means[i]) / pose.sigmas[i]) ** 2 / 2
-        pose.terms[i] = system[i, n]
+        attitude, distortion, slope = case // 6, case // 3 % 2, case % 3
+        add_priors(pose, turn_sigmas[attitude], tunables.SLOPE_SIGMAS[slope], tunables.DISTORTION_SIGMAS[distortion])
+        odds = tunables.ATTITUDE_ODDS[attitude] * tunables.DISTORTION_ODDS[distortion] * slope_odds[slope]
+        log_weight = _solve_case(pose, mixture.work) + math.log(odds)
+        if not math.isfinite(log_weight):
+            return False
+        log_total = max(log_total, log_weight) + math.log(1 + math.exp(-abs(log_total - log_weight)))
+        _add_case(mixture, pose, attitude, math.exp(log_weight - log_total))
+    for i in range(UNKNOWNS):  # Rounding leaves the two triangles a little apart.
         for j in range(i):
-            system[i, j] = system[j, i]
-    for k in range(n):  # Gauss-Jordan in place, which leaves the inverse beside the solution
-        pivot = system[k, k]
-        likelihood -= math.log(pivot) / 2
-        system[k, k] = 1.0
-        for j in range(n + 1):
-            system[k, j] /= pivot
-        for i in range(n):
-            if i != k:
-                factor, system[i, k] = system[i, k], 0.0
-                for j in range(n + 1):
-                    system[i, j] -= factor * system[k, j]
-    for i in range(n):
-        values[i] = pose.values[i] + system[i, n]
-        likelihood += pose.terms[i] * system[i, n] / 2
+            mixture.covariance[i, j] = mixture.covariance[j, i]
+    return True
+
+
+@kernel
+def _solve_case(pose: Pose, right: np.ndarray) -> float:
+    """Invert `pose.system`, and return the log of the matches' likelihood under its priors, less a constant."""
     for i in range(UNKNOWNS):
-        for j in range(UNKNOWNS):
-            covariance[i, j] = (system[i, j] + system[j, i]) / 2
-    return likelihood
+        right[i] = pose.system[i, UNKNOWNS]
+    narrowing, misfit = invert(pose.system), 0.0  # The first becomes the priors' determinant over the posterior's.
+    for i in range(UNKNOWNS):
+        narrowing *= pose.sigmas[i] ** 2
+        misfit += ((pose.values[i] - pose.means[i]) / pose.sigmas[i]) ** 2 - right[i] * pose.system[i, UNKNOWNS]
+    return -(math.log(narrowing) + misfit) / 2
 
 
 @inlined
-def _average(mixture: Mixture, total: float) -> None:
-    mixture.values[:] = 0.0
-    mixture.covariance[:] = 0.0
-    mixture.attitude_odds[:] = 0.0
-    for case in range(_CASES):
-        mixture.case_weights[case] /= total
-        mixture.attitude_odds[case // 6] += mixture.case_weights[case]
-        for i in range(UNKNOWNS):
-            mixture.values[i] += mixture.case_weights[case] * mixture.case_values[case, i]
-    for case in range(_CASES):
-        weight, values = mixture.case_weights[case], mixture.case_values[case]
-        for i in range(UNKNOWNS):
-            for j in range(UNKNOWNS):
-                apart = (values[i] - mixture.values[i]) * (values[j] - mixture.values[j])
-                mixture.covariance[i, j] += weight * (mixture.case_covariances[case, i, j] + apart)
+def _add_case(mixture: Mixture, pose: Pose, attitude: int, share: float) -> None:
+    """Take a solved case into the running mean and covariance, of which it is to make up `share`."""
+    apart, kept = mixture.work, 1 - share
+    for kind in range(len(mixture.attitude_odds)):
+        mixture.attitude_odds[kind] = kept * mixture.attitude_odds[kind] + share * (kind == attitude)
+    for i in range(UNKNOWNS):
+        apart[i] = pose.values[i] + pose.system[i, UNKNOWNS] - mixture.values[i]
+        mixture.values[i] += share * apart[i]
+    for i in range(UNKNOWNS):
+        row = mixture.covariance[i]
+        for j in range(0, UNKNOWNS, LANES):
+            own = load(pose.system[i], j) + load(apart, j) * (kept * apart[i])
+            store(row, j, load(row, j) * kept + own * share)

@@ -7,7 +7,7 @@ import numpy as np
 
 from onboard.common.plane import cross, times
 from onboard.common.ranking import RANKS, order_by_rank
-from onboard.compiled import kernel
+from onboard.compiled import inlined, kernel
 from onboard.geometry import View, pixel_to_direction
 from onboard.memory import Memory
 from onboard.navigation import tunables
@@ -44,7 +44,7 @@ def build_observations(capacity: int, memory: Memory) -> Observations:
     )
 
 
-@kernel
+@inlined
 def _level(view: View, x_px: float, y_px: float) -> complex:
     east, north, up = pixel_to_direction(view, x_px, y_px)
     return times(complex(east, north), -1 / up if up < -tunables.LEAST_DIP else math.nan)
@@ -74,13 +74,14 @@ def project(rows: np.ndarray, view: View, craters: np.ndarray) -> int:
     """Lay the rows' craters on the view's level plane. Those that meet it keep their order and matches; count them."""
     count = 0
     sun = complex(view["sun_east"], view["sun_north"]) if view["has_sun_azimuth"] else 0j
+    elevation_rad = view["sun_elevation_rad"]  # Read once, so that its logarithm is taken once.
     for i in range(len(rows)):
         crater, row = craters[rows[i]["crater"]], rows[count]
         x_px, y_px, diameter_px = crater["x_px"], crater["y_px"], crater["diameter_px"]
         at = _level(view, x_px, y_px)
         pixel = math.sqrt(abs(cross(_level(view, x_px + 1, y_px) - at, _level(view, x_px, y_px + 1) - at)))
         if pixel * diameter_px > 0:
-            row["at"] = at - times(sun, sunward_bias_px(diameter_px, view["sun_elevation_rad"]) * pixel)
+            row["at"] = at - times(sun, sunward_bias_px(diameter_px, elevation_rad) * pixel)
             row["size"], row["pixel"] = diameter_px * pixel, pixel
             row["crater"], row["match"] = rows[i]["crater"], rows[i]["match"]
             count += 1

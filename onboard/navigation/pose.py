@@ -11,9 +11,11 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.equations import add_batch, build_batch, build_system, end_equation, invert
+from onboard.common.machine import copy_bytes
 from onboard.common.plane import cross, direction, dot, length, squared, times
-from onboard.common.solve import add_equation, solve
-from onboard.compiled import inlined, kernel
+from onboard.common.window import fill, flat
+from onboard.compiled import i64, inlined, kernel
 from onboard.memory import Memory
 from onboard.navigation import tunables
 
@@ -32,6 +34,8 @@ PAIR = np.dtype(
         ("parallax", "f8"),  # miss for a unit of height
     ]
 )
+Pair = NewType("Pair", np.void)
+
 SUMMARY = np.dtype(
     [
         ("pairs", "i8"),
@@ -45,10 +49,8 @@ SUMMARY = np.dtype(
         ("relief", "f8"),  # RMS height about the fitted ground
         ("relief_doubt", "f8"),  # the standard deviation of its square
         ("residual_px", "f8"),  # RMS
-        (
-            "is_unaided",
-            "?",
-        ),  # With no attitude a slope cannot be told from a tilt, so the map's level is taken as true.
+        # With no attitude a slope cannot be told from a tilt, so the map's level is taken as true.
+        ("is_unaided", "?"),
     ]
 )
 
@@ -65,7 +67,7 @@ class Pose(NamedTuple):
     sigmas: np.ndarray
     normal: np.ndarray  # the pairs' normal equations for a step from `values`
     system: np.ndarray
-    terms: np.ndarray
+    batch: np.ndarray
 
 
 def build_pose(capacity: int, memory: Memory) -> Pose:
@@ -77,9 +79,9 @@ def build_pose(capacity: int, memory: Memory) -> Pose:
         memory.take("navigation.fix.values", UNKNOWNS, np.float64),
         memory.take("navigation.fix.means", UNKNOWNS, np.float64),
         memory.hold("navigation.fix.sigmas", sigmas),
-        memory.take("navigation.fix.normal", (UNKNOWNS, UNKNOWNS + 1), np.float64),
-        memory.take("navigation.fix.equations", (UNKNOWNS, UNKNOWNS + 1), np.float64),
-        memory.take("navigation.fix.step", UNKNOWNS, np.float64),
+        build_system("navigation.fix.normal", UNKNOWNS, memory),
+        build_system("navigation.fix.equations", UNKNOWNS, memory),
+        build_batch("navigation.fix.pose_batch", UNKNOWNS, memory),
     )
 
 
@@ -121,22 +123,22 @@ def _normalise(pairs: np.ndarray, summary: Summary, values: np.ndarray) -> None:
         shape[3], shape[4] = bent * (at * at).real, bent * (at * at).imag
     summary["middle"], summary["middle_up"], summary["unit"], summary["pixel"] = middle, up, unit, pixel
     summary["spread"], summary["size"] = math.sqrt(ray_spread), 1 / (smallness * unit)
-    values[:] = 0.0
+    fill(values, 0.0)
     values[EAST], values[NORTH], values[UP] = -ray.real, -ray.imag, 1.0
 
 
 @kernel
 def add_priors(pose: Pose, turn_sigma_rad: float, slope_sigma: float, distortion_sigma: float) -> None:
     """Set `pose.system` to the normal equations with these priors."""
-    pose.sigmas[TURN:SLOPE] = turn_sigma_rad
-    pose.sigmas[SLOPE:BEND] = tunables.SLOPE_SIGMAS[0] if pose.summary[0]["is_unaided"] else slope_sigma
-    pose.sigmas[BEND:SHIFT] = slope_sigma
-    pose.sigmas[DISTORTION:] = distortion_sigma
+    fill(pose.sigmas[TURN:SLOPE], turn_sigma_rad)
+    fill(pose.sigmas[SLOPE:BEND], tunables.SLOPE_SIGMAS[0] if pose.summary[0]["is_unaided"] else slope_sigma)
+    fill(pose.sigmas[BEND:SHIFT], slope_sigma)
+    fill(pose.sigmas[DISTORTION:], distortion_sigma)
+    copy_bytes(pose.system, 0, pose.normal, 0, pose.normal.nbytes)
     for i in range(UNKNOWNS):
-        for j in range(UNKNOWNS + 1):
-            pose.system[i, j] = pose.normal[i, j]
-        pose.system[i, i] += 1 / pose.sigmas[i] ** 2
-        pose.system[i, UNKNOWNS] -= (pose.values[i] - pose.means[i]) / pose.sigmas[i] ** 2
+        weight = 1 / pose.sigmas[i] ** 2
+        pose.system[i, i] += weight
+        pose.system[i, UNKNOWNS] -= (pose.values[i] - pose.means[i]) * weight
 
 
 @kernel
@@ -147,12 +149,12 @@ def fit_pose(pose: Pose, turn_sigma_rad: float, slope_sigma: float, distortion_s
     for step in range(steps + 1):
         _linearise(pose, step > 0)
         if step > 0:
-            _measure_noise(pose.pairs[: summary["pairs"]], summary)
-        if step < steps:
-            add_priors(pose, turn_sigma_rad, slope_sigma, distortion_sigma)
-            solve(pose.system, pose.terms)
-            for i in range(UNKNOWNS):
-                pose.values[i] += pose.terms[i]
+            has_settled = _measure_noise(pose.pairs[: summary["pairs"]], summary)
+            if step == steps or (has_settled and step > 1):  # Only the second step is a robust one.
+                return
+        add_priors(pose, turn_sigma_rad, slope_sigma, distortion_sigma)
+        for i in range(UNKNOWNS if invert(pose.system) else 0):
+            pose.values[i] += pose.system[i, UNKNOWNS]
 
 
 @inlined
@@ -166,7 +168,7 @@ def _turned(ray: complex, values: np.ndarray) -> complex:
 
 
 @inlined
-def _variances(pair: np.void, summary: Summary) -> tuple[float, float, float]:
+def _variances(pair: Pair, summary: Summary) -> tuple[float, float, float]:
     """Of a miss along and across, and the pair's robust weight."""
     across = (summary["scatter"] * pair["noise"]) ** 2
     along = across + (across + summary["relief"] ** 2) * pair["parallax"] ** 2
@@ -179,10 +181,10 @@ def _variances(pair: np.void, summary: Summary) -> tuple[float, float, float]:
 
 @kernel
 def _linearise(pose: Pose, is_robust: bool) -> None:
-    values, terms, summary = pose.values, pose.terms, pose.summary[0]
+    values, summary, batched = pose.values, pose.summary[0], i64(0)
     shift = complex(values[SHIFT], values[SHIFT + 1])
     twist, shear = 1j * values[DISTORTION], complex(values[DISTORTION + 1], values[DISTORTION + 2])
-    pose.normal[:] = 0.0
+    fill(flat(pose.normal), 0.0)
     for pair in pose.pairs[: summary["pairs"]]:
         at, size, ray = pair["at"], pair["size"], _turned(pair["ray"], values)
         up = -values[DEPTH] * size
@@ -196,6 +198,7 @@ def _linearise(pose: Pose, is_robust: bool) -> None:
         pair["miss"], pair["parallax"] = complex(dot(outward, miss), cross(outward, miss)), length(parallax)
         along, across, weight = _variances(pair, summary)
         for axis, variance in ((outward, along), (outward * 1j, across)):
+            terms = pose.batch[batched]
             terms[EAST], terms[NORTH], terms[UP] = -near * axis.real, -near * axis.imag, -near * dot(axis, foreseen)
             # Taken at the foreseen ray, not the measured one, whose noise would pass for knowledge of the slope.
             terms[TURN] = -axis.imag - dot(axis, foreseen) * foreseen.imag
@@ -207,14 +210,15 @@ def _linearise(pose: Pose, is_robust: bool) -> None:
             terms[SHIFT], terms[SHIFT + 1] = near * size * axis.real, near * size * axis.imag
             terms[DISTORTION] = near * cross(at, axis)
             terms[DISTORTION + 1], terms[DISTORTION + 2] = near * (axis * at).real, near * (axis * at).imag
-            add_equation(
-                pose.normal, terms, dot(axis, miss), (weight if is_robust else 1.0) / (variance * tunables.OVERCOUNT)
-            )
+            share = (weight if is_robust else 1.0) / (variance * tunables.OVERCOUNT)
+            batched = end_equation(pose.normal, pose.batch, batched, dot(axis, miss), share)
+    add_batch(pose.normal, pose.batch, batched)
 
 
 @kernel
-def _measure_noise(pairs: np.ndarray, summary: Summary) -> None:
-    """Misses across the parallax are the detector's; what those along it have more is relief."""
+def _measure_noise(pairs: np.ndarray, summary: Summary) -> bool:
+    """Misses across the parallax are the detector's; what those along it have more is relief. True if neither moved."""
+    last_scatter, last_relief = summary["scatter"], summary["relief"]
     scatter, excess, leverage, squares_px, weights = 0.0, 0.0, 0.0, 0.0, 0.0
     for pair in pairs:
         along, across, weight = _variances(pair, summary)
@@ -227,3 +231,6 @@ def _measure_noise(pairs: np.ndarray, summary: Summary) -> None:
     summary["relief"] = math.sqrt(excess / leverage) if excess > 0 else 0.0
     summary["relief_doubt"] = math.sqrt(2 / leverage)
     summary["residual_px"] = math.sqrt(squares_px / weights)
+    is_scatter_settled = abs(summary["scatter"] - last_scatter) < tunables.SETTLED_SCATTER * last_scatter
+    relief_change = abs(summary["relief"] ** 2 - last_relief**2)
+    return is_scatter_settled and relief_change < tunables.SETTLED_RELIEF * summary["relief_doubt"]

@@ -127,6 +127,11 @@ def _is_alike(filed: float, size: float) -> bool:
     return (filed < size * tunables.SIZE_RATIO) & (size < filed * tunables.SIZE_RATIO)
 
 
+@inlined
+def _is_within(similarity: complex, turn_rad: float) -> bool:
+    return similarity.real >= math.cos(turn_rad) * length(similarity)
+
+
 @kernel
 def _try_triangle(
     matcher: Matcher,
@@ -144,14 +149,15 @@ def _try_triangle(
     a, b, c = seen[anchor], seen[matcher.neighbours[far]], seen[matcher.neighbours[near]]
     side = b["at"] - a["at"]
     shape, unit = over(c["at"] - a["at"], side), 1 / length(side)
-    headings, heading_rad = headings_of(triangles), math.atan2(side.imag, side.real)
-    first = heading_cell(heading_rad - turn_rad, headings)
-    last = min(heading_cell(heading_rad + turn_rad, headings), first + headings - 1)
-    least_cosine = math.cos(turn_rad)
+    headings, first, last = headings_of(triangles), i64(0), i64(0)
+    if headings > 1:
+        heading_rad = math.atan2(side.imag, side.real)
+        first = heading_cell(heading_rad - turn_rad, headings)
+        last = min(heading_cell(heading_rad + turn_rad, headings), first + headings - 1)
     for row in range(shape_cell(shape.imag - _SHAPE_TOLERANCE), shape_cell(shape.imag + _SHAPE_TOLERANCE) + 1):
         for column in range(shape_cell(shape.real - _SHAPE_TOLERANCE), shape_cell(shape.real + _SHAPE_TOLERANCE) + 1):
             for heading in range(first, last + 1):
-                cell = (row * tunables.SHAPE_CELLS + column) * headings + heading % headings
+                cell = (row * tunables.SHAPE_CELLS + column) * headings + (heading % headings if headings > 1 else 0)
                 for i in range(triangles.starts[cell], triangles.starts[cell + 1]):
                     tally["work"] -= i % tunables.ROWS_PER_LOOK_UP == 0
                     if tally["work"] <= 0:
@@ -168,5 +174,5 @@ def _try_triangle(
                     filed_side = points[corners[1]]["at"] - origin
                     similarity = over(filed_side, side)
                     miss = over(points[corners[2]]["at"] - origin, filed_side) - shape
-                    if squared(miss) < _SHAPE_TOLERANCE**2 and similarity.real >= least_cosine * length(similarity):
+                    if squared(miss) < _SHAPE_TOLERANCE**2 and _is_within(similarity, turn_rad):
                         _try(matcher, known, seen, anchor, count, corners[0], similarity, i64(2))

@@ -23,7 +23,7 @@ class Solution(NamedTuple):
 
 
 def build_solution(has_map: bool, memory: Memory) -> Solution:
-    return Solution(build_pose(tunables.LEADING if has_map else 0, memory), build_mixture(has_map, memory))
+    return Solution(build_pose(tunables.LEADING if has_map else 0, memory), build_mixture(memory))
 
 
 @kernel
@@ -117,7 +117,7 @@ def write_fix(
     _add_match_errors(solution, datum, fix)
 
 
-@inlined
+@kernel
 def _ground_below(solution: Solution, datum: Datum, points: np.ndarray, place: complex) -> tuple[float, float]:
     """Its height above the datum, and the standard deviation of that."""
     if datum["has_heights"]:
@@ -156,7 +156,7 @@ def _share(whole: np.ndarray, shared: np.ndarray, level: float, up: float) -> No
         shared[i, i] += up if i == 2 else level
 
 
-@inlined
+@kernel
 def _add_match_errors(solution: Solution, datum: Datum, fix: FixRecord) -> None:
     summary = solution.pose.summary[0]
     bias = tunables.SHARED_ERROR_PX * summary["pixel"] + tunables.SHARED_ERROR_SIZES * summary["size"]

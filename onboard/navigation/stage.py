@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.window import fill
 from onboard.compiled import inlined, kernel
 from onboard.geometry import VIEW, View
 from onboard.memory import Memory
@@ -16,6 +17,7 @@ from onboard.navigation.fix import (
     build_locator,
     locate_unaided,
     locate_with_attitude,
+    pass_on_matches,
     report_fix,
     reset_locator,
 )
@@ -96,15 +98,15 @@ def run_navigation(
 ) -> None:
     """`views` holds the frame's VIEW as given, and `motions` and `poses` the odometry's MOTION and POSE."""
     limits, reckoning, locator, observations = own.limits[0], own.reckoning[0], own.locator, own.observations
-    given, motion, view, fix = views[0], motions[0], out.views[0], out.fix[0]
+    given, motion, view, fix, ids = views[0], motions[0], out.views[0], out.fix[0], out.track_ids
     own.frames[0] += 1
     frame, is_tracked, has_jumped = own.frames[0], has_step(motion, given), motion["doubts_attitude"]
 
     rank_craters(observations, craters)
     seen = observations.rows[: observe(observations, given, craters)]
-    out.track_ids[:] = -1
+    fill(ids, -1)
     status = _FULL if len(craters) > len(observations.rows) else 0
-    if len(seen) and not track_craters(own.tracker, seen, frame, out.track_ids):
+    if len(seen) and not track_craters(own.tracker, seen, frame, ids):
         status |= _RESTARTED
 
     expect_turn(reckoning, motion, is_tracked, limits["attitude_sigma_rad"])
@@ -120,11 +122,12 @@ def run_navigation(
         if len(seen) < tunables.FEWEST_MATCHES:
             refusal = _TOO_FEW
         elif given["has_attitude"]:
-            refusal = locate_with_attitude(locator, limits, seen, reckoning, is_carried, is_tracked, has_jumped)
+            refusal = locate_with_attitude(locator, limits, seen, ids, reckoning, is_carried, is_tracked, has_jumped)
         else:
-            refusal = locate_unaided(locator, observations, craters, given, reckoning, is_carried, rotation)
+            refusal = locate_unaided(locator, observations, craters, ids, given, reckoning, is_carried, rotation)
         status |= refusal if refusal else report_fix(locator, limits, fix)
         status |= 0 if fix["is_valid"] else _NO_FIX
+    pass_on_matches(locator, observations.rows[: min(len(craters), tunables.LEADING)], ids, fix)
 
     height = (given["height_m"], limits["altitude_sigma_fraction"], 0j) if given["has_scale"] else NO_HEIGHT
     if fix["is_valid"]:

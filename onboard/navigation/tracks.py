@@ -5,10 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.compiled import i64, kernel, slicer
+from onboard.common.plane import length
+from onboard.compiled import i64, inlined, kernel, slicer
 from onboard.memory import Memory
 from onboard.navigation import tunables
-from onboard.navigation.matching import BEST, Matcher, build_matcher, gate_of, look_up
+from onboard.navigation.matching import (
+    BEST,
+    TRIED,
+    Matcher,
+    build_matcher,
+    gate_of,
+    look_up,
+    match_everywhere,
+    match_loosely,
+    refit,
+)
 from onboard.navigation.search import ANY_HEADING, forget, search_anywhere
 from onboard.navigation.spatial_hash import POINT, SpatialHash, buckets_for, file_points
 from onboard.navigation.triangles import UNSORTED, Triangles, build_triangles, file_triangles
@@ -68,7 +79,7 @@ def track_craters(tracker: Tracker, seen: np.ndarray, frame: int, ids: np.ndarra
     if not count and tables[1 - latest]["count"] > tables[latest]["count"] // 2:
         kept = 1 - latest
     old, made, gap = _tracks_in(tracker, kept), tables[1 - kept], frame - tables[kept]["frame"]
-    tracking["next_id"] = _name_craters(matcher, old, count, seen, ids, tracking["next_id"])
+    tracking["next_id"] = _name_craters(old.points[:count], seen, ids, tracking["next_id"])
     made["count"] = _fill_table(matcher, old.points[:count], gap, coast_frames, seen, ids, tracker.points[1 - kept])
     made["observed"], made["frame"], tracking["latest"] = len(seen), frame, 1 - kept
     return count > 0
@@ -81,15 +92,39 @@ def _register(tracker: Tracker, slot: int, seen: np.ndarray) -> bool:
     leading = seen[: tunables.TRACK_LEADING]
     plenty = math.ceil(tunables.CONVINCING_SHARE * len(leading))
     file_points(known, tracker.tables[slot]["count"])
+    if _follow(matcher, known, seen) and _match_the_rest(matcher, known, seen) >= plenty:
+        return True
     forget(matcher, seen)
     matcher.tally[0]["next_anchor"] = 0
     file_triangles(tracker.triangles, known.points[: min(observed, tunables.TRACK_LEADING)], UNSORTED)
     patience, work = i64(tunables.TRACK_PATIENCE), i64(tunables.TRACK_WORK)
     search_anywhere(matcher, known, tracker.triangles, leading, ANY_HEADING, patience, plenty, work)
-    if matcher.tally[0]["matches"]:
-        return True
-    are_few = max(len(seen), observed) <= tunables.FEW_CRATERS
-    return are_few and 2 * _match_by_overlap(matcher, known, seen) >= min(len(seen), observed)
+    if not matcher.tally[0]["matches"]:
+        are_few = max(len(seen), observed) <= tunables.FEW_CRATERS
+        if not (are_few and 2 * _match_by_overlap(matcher, known, seen) >= min(len(seen), observed)):
+            return False
+    _match_the_rest(matcher, known, seen)
+    return True
+
+
+@kernel
+def _follow(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> bool:
+    """Find the warp with no search, if the largest craters have all moved by only a part of their size."""
+    tally, largest = matcher.tally[0], seen[: tunables.FOLLOWED]
+    forget(matcher, seen)
+    reach = 0.0
+    for row in largest:
+        reach += length(row["at"] - largest[0]["at"]) / len(largest)
+    start_warp(matcher.warps[TRIED], largest[0]["at"], reach, largest[0]["at"], 0.0, 1 + 0j)
+    least = tunables.CONVINCING_SHARE * len(largest)
+    if match_loosely(matcher, known, largest, tunables.FOLLOWED_SLACK) < least or not refit(matcher, known, largest):
+        return False
+    for row in largest:  # Else only those about some still point were in reach, and the warp is poor elsewhere.
+        if not length(forward(matcher.warps[TRIED], row["at"])[0] - row["at"]) < tunables.FOLLOWED_SLACK * row["size"]:
+            return False
+    tally["enough"] = tunables.ENOUGH_NEAR
+    match_everywhere(matcher, known, largest)
+    return tally["matches"] >= least
 
 
 @kernel
@@ -110,23 +145,30 @@ def _match_by_overlap(matcher: Matcher, known: SpatialHash, seen: np.ndarray) ->
 
 
 @kernel
-def _name_craters(
-    matcher: Matcher, known: SpatialHash, count: int, seen: np.ndarray, ids: np.ndarray, next_id: int
-) -> int:
-    """Match the observations that the search left out, and write every id. Returns the next free one."""
-    tally = matcher.tally[0]
+def _match_the_rest(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> int:
+    """Match by the best warp what the search left out. Returns the matches among the leading observations."""
+    tally, leading = matcher.tally[0], 0
     tally["pass"] += 1
     for row in seen:
-        if count and row["match"] >= 0:
+        if row["match"] >= 0:
             known.points[row["match"]]["claim"] = tally["pass"]
+    for index in range(len(seen)):
+        row = seen[index]
+        if row["match"] < 0:
+            row["match"] = look_up(matcher, known, matcher.warps[BEST], row, tunables.REST_GATES * gate_of(row), 0.0)[0]
+        if row["match"] >= 0:
+            known.points[row["match"]]["claim"] = tally["pass"]
+            leading += index < tunables.TRACK_LEADING
+    return leading
+
+
+@inlined
+def _name_craters(tracks: np.ndarray, seen: np.ndarray, ids: np.ndarray, next_id: int) -> int:
+    """Write every id, a new one if there are no tracks. Returns the next free one."""
     for row in seen:
-        match = row["match"] if count else -1
-        if count and match < 0:
-            match = look_up(matcher, known, matcher.warps[BEST], row, 1.3 * gate_of(row), 0.0)[0]
-        if match >= 0:
-            known.points[match]["claim"] = tally["pass"]
-        ids[row["crater"]] = known.points[match]["track"] if match >= 0 else next_id
-        next_id += match < 0
+        is_matched = len(tracks) > 0 and row["match"] >= 0
+        ids[row["crater"]] = tracks[row["match"]]["track"] if is_matched else next_id
+        next_id += not is_matched
     return next_id
 
 

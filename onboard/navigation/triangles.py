@@ -5,17 +5,19 @@ how small a crater the camera or the map could resolve, so both make largely the
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NewType
 
 import numpy as np
 
 from onboard.common.plane import length, over, squared
+from onboard.common.window import fill
 from onboard.compiled import inlined, kernel
 from onboard.memory import Memory
 from onboard.navigation import tunables
 
 # Corners: a crater, the farther of two neighbours, the nearer. Sizes are theirs, over the first side's length.
 TRIANGLE = np.dtype([("corners", "i4", (3,)), ("sizes", "f4", (3,))])
+Triangle = NewType("Triangle", np.void)
 UNSORTED = 0j
 
 _PER_CRATER = tunables.FILED_NEIGHBOURS * (tunables.FILED_NEIGHBOURS - 1) // 2
@@ -36,11 +38,11 @@ def build_triangles(name: str, craters: int, memory: Memory) -> Triangles:
     )
 
 
-@inlined
+@kernel
 def find_neighbours(rows: np.ndarray, own: int, axis: complex, nearest: np.ndarray) -> int:
     """List a row's neighbours, nearest first, then -1. Rows that are sorted along a unit `axis` are searched faster."""
     at, least, count, limit = rows[own]["at"], tunables.LEAST_SIZE * rows[own]["size"], 0, math.inf
-    nearest[:] = -1
+    fill(nearest, -1)
     for step in range(1, min(max(own + 1, len(rows) - own), tunables.LONGEST_SWEEP)):
         closest = math.inf
         for other in (own - step, own + step):
@@ -94,7 +96,7 @@ def file_triangles(triangles: Triangles, points: np.ndarray, axis: complex) -> N
     craters = min(len(points), len(triangles.neighbours))
     for own in range(craters):
         find_neighbours(points, own, axis, triangles.neighbours[own])
-    starts[:] = 0
+    fill(starts, 0)
     for is_filling in (False, True):  # a counting sort: size the cells, then fill each from its end
         for own in range(craters):
             nearest = triangles.neighbours[own]
@@ -110,7 +112,7 @@ def file_triangles(triangles: Triangles, points: np.ndarray, axis: complex) -> N
 
 
 @inlined
-def _describe(triangle: np.void, points: np.ndarray, own: int, far: int, near: int) -> None:
+def _describe(triangle: Triangle, points: np.ndarray, own: int, far: int, near: int) -> None:
     side, corners = length(points[far]["at"] - points[own]["at"]), triangle["corners"]
     corners[0], corners[1], corners[2] = own, far, near
     for k in range(3):

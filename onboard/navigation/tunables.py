@@ -18,7 +18,8 @@ LOWEST_RAD = math.radians(4)
 # The spatial hash.
 SIZE_RATIO = 1.4  # Two measures of one crater differ by less than this.
 CELL_SIZES = 4  # a cell's side, in the largest diameters of its octave
-MOST_CELLS_ACROSS, LONGEST_CHAIN = 16, 48  # bounds on one look-up
+MOST_CELLS_ACROSS = 16  # of one look-up
+LOOKED_AT, LOOKED_AT_NEAR = 256, 2048  # points, at most: for one match, and for all that a guess proposes
 
 # Triangles.
 SHAPE_CELLS = 32  # across the unit disc, where the second side over the first lies
@@ -38,6 +39,7 @@ NEIGHBOUR_DRIFT, DRIFT = 0.03, 0.04  # how fast a similarity and a warp go wrong
 MOST_RINGS = 12
 SETTLED = 1.02  # Once a ring holds the whole frame, growth ends when the matches increase by less.
 SHEAR_SIGMA, PERSPECTIVE_SIGMA = 0.05, 0.02  # of a warp, within one reach
+LEVEL_GROUND_WEIGHT = 0.1  # in matches; it keeps the ground's plane level across matches that lie in a line
 MOST_STRETCH = 2.0
 ENOUGH_NEAR, ENOUGH_ANYWHERE = 17.0, 24.0  # evidence; a wider search gives chance more tries
 NEAR_ANCHORS = 48
@@ -50,6 +52,8 @@ TRACK_LEADING, TRIANGLE_TRACKS = 176, 80  # observations that are searched with,
 # Marks on the lander's own body match each other in every frame. A warp that explains less than this share of the
 # observations may be theirs, so the search goes on for some anchors.
 CONVINCING_SHARE, TRACK_PATIENCE = 0.5, 32
+FOLLOWED, FOLLOWED_SLACK = 40, 0.5  # observations first sought where they were, and how many sizes further
+REST_GATES = 1.3  # for observations that the warp was not fitted to
 FEW_CRATERS = 16  # With no more than this, ids may pass by overlap alone.
 
 # The search of the map.
@@ -57,6 +61,7 @@ FEWEST_MATCHES = 6
 NEAR_WORK, ANYWHERE_WORK = 3_000, 12_000
 PATIENCE = 6  # anchors that are tried for a rival
 SWEPT_ANCHORS = 64  # When so many have failed the search goes on, but without much hope.
+FEWEST_HINTS = 12  # craters of the last fix that propose a warp
 PRIOR_SIGMAS = 3.5
 UNSTATED_PRIOR_SIGMA = 0.05  # heights
 NEAR_SLACK = 0.04  # heights; for the errors of attitude and altitude, and for relief
@@ -87,7 +92,8 @@ UNMAPPED_SLOPE = math.radians(3)  # sigma of the ground under a map without heig
 CARRIED_DRIFT = 0.02  # of the distance that the odometry has carried a fix
 
 # The pose fit.
-POSE_STEPS = 4
+POSE_STEPS = 4  # at most
+SETTLED_SCATTER, SETTLED_RELIEF = 0.03, 0.3  # changes in a step that end the fit: a share, and sigmas of the square
 NOISE_PX, NOISE_SIZES = 0.25, 0.02  # Their sum is the detector's sigma.
 TAIL = 4.0  # degrees of freedom of Student's t
 BORROWED_PAIRS = 4  # Few pairs can fit well by luck, so the expected noise counts as this many more.

@@ -7,11 +7,11 @@ import numpy as np
 
 from onboard.common.plane import dot, length, squared
 from onboard.common.pose import Pose, below, direction_of, pixel_of, plane_up
+from onboard.common.pyramid import Pyramid
 from onboard.common.space import added3, load3
 from onboard.common.window import fill, flat
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View
-from onboard.image import Pyramid
 from onboard.image.outputs import TILE_PX
 from onboard.memory import Memory
 from onboard.odometry import tunables

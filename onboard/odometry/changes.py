@@ -5,29 +5,38 @@ alike: shifting a halved frame would leave errors as large as a small rock. A *s
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from onboard.common.lanes import (
+    Lanes,
+    absolute,
+    floats,
+    integers,
+    largest,
+    load,
+    load_bytes,
+    load_pairs,
+    maximum,
+    minimum,
+    paired_products,
+    shorts,
+    store,
+    total,
+)
+from onboard.common.machine import CACHE_LINE_BYTES, copy_bytes, prefetch
 from onboard.common.plane import length, squared, times
-from onboard.compiled import i16, i32, i64, inlined, kernel, u16, u64
-from onboard.image import Pyramid
+from onboard.common.pyramid import Pyramid
+from onboard.compiled import i64, inlined, kernel, u64
 from onboard.image.outputs import TILE_PX
 from onboard.memory import Memory
 from onboard.odometry import tunables
 from onboard.odometry.outputs import CHANGED
 
-SIDE = TILE_PX // 2  # samples along a tile
+SIDE = TILE_PX // 2  # samples along a tile: a row of them fills the lanes of shorts
 AREA = SIDE * SIDE
 FINE = 16  # Shifts are in sixteenths of a pixel, and shifted samples in sixteenths of a count.
-_ROWS = TILE_PX + 1  # of the frame, under a shifted tile
-_ODD_ROWS = SIDE + 1  # Those rows are gathered even ones first, so that each pass over them is one flat loop.
-_THIRD_PIXELS = _ROWS * TILE_PX
-_ABOVE, _MIDDLE, _BELOW, _LEFT, _RIGHT = 0, SIDE, 2 * SIDE, AREA + 2 * SIDE, 2 * AREA + 2 * SIDE  # in `before`
 _MEAN_LEVEL = 3
 _SATURATED_DN = 240  # A sample that is so bright in both frames does not follow the exposure.
 
@@ -44,36 +53,24 @@ class Expected(NamedTuple):
 
 class Changes(NamedTuple):
     last: np.ndarray  # level 1 of the last frame, flat
-    before: np.ndarray  # a tile of it, and the same moved by a sample each way
-    pixels: np.ndarray  # the present frame under the tile, and the same two pixels to the right
-    row_sums: np.ndarray
-    after: np.ndarray  # the present frame's samples
+    after: np.ndarray  # the present frame's samples of a tile
     differences: np.ndarray
+
+
+class _Before(NamedTuple):
+    """A tile of the last frame."""
+
+    samples: np.ndarray
+    start: int
+    width: int
 
 
 def build_changes(last: np.ndarray, memory: Memory) -> Changes:
     return Changes(
         last,
-        memory.take("odometry.tile_before", _RIGHT + AREA, np.uint8),
-        memory.take("odometry.tile_pixels", 2 * _THIRD_PIXELS, np.uint8),
-        memory.take("odometry.tile_row_sums", _ROWS * SIDE, np.uint16),
         memory.take("odometry.tile_after", AREA, np.int16),
         memory.take("odometry.tile_differences", AREA, np.int16),
     )
-
-
-def _copy_bytes(context: Any, target: Any, to: Any, source: Any, start: Any, count: Any) -> Any:
-    """`target[to : to + count] = source[start : start + count]` as C's memcpy: one move, if the count is constant."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        into = builder.gep(context.make_array(target)(context, builder, arguments[0]).data, [arguments[1]])
-        out_of = builder.gep(context.make_array(source)(context, builder, arguments[2]).data, [arguments[3]])
-        cgutils.raw_memcpy(builder, into, out_of, arguments[4], 1)
-
-    return types.void(target, types.int64, source, types.int64, types.int64), build
-
-
-copy_bytes: Callable[[np.ndarray, int, np.ndarray, int, int], None] = intrinsic(_copy_bytes)  # type: ignore[assignment]
 
 
 @inlined
@@ -96,16 +93,17 @@ def compare_tile(
     """Mark in `due` where the last frame's tile at `corner` has changed, and return its shift as measured."""
     layout, x, y = frame.layout, i64(math.floor(shift.real * FINE + 0.5)), i64(math.floor(shift.imag * FINE + 0.5))
     left, top = _inside(int(corner.real), x, layout[0, 2]), _inside(int(corner.imag), y, layout[0, 1])
-    _gather_before(changes.last, layout[1, 2], left, top, changes.before)
-    shift_and_halve(frame.pixels, layout[0, 2], 2 * FINE * left + x, 2 * FINE * top + y, changes)
-    before_dn, after_dn = _means_dn(changes.before, changes.after)
-    kept_contrast = _subtract(changes, before_dn, after_dn)
+    before = _Before(changes.last, top * layout[1, 2] + left, layout[1, 2])
+    _prefetch_next_row(before, left)
+    shift_and_halve(frame.pixels, layout[0, 2], 2 * FINE * left + x, 2 * FINE * top + y, changes.after)
+    before_dn, after_dn = _means_dn(before, changes.after)
+    kept_contrast = _subtract(before, changes, before_dn, after_dn)
     rounding, start = shift - times(complex(x, y), 1 / FINE), complex(2 * left, 2 * top)
     shift_px = length(shift)
     sigma_px = tunables.POSE_SIGMA_PX + tunables.PARALLAX_SIGMA * shift_px
-    move = _measure_move(changes.before, changes.differences, rounding, sigma_px)
+    move = _measure_move(before, changes.differences, rounding, sigma_px)
     slack = expected.resampling_error + expected.strain * SIDE / 2
-    deviation_dn, excess_dn = _discount(changes.before, changes.differences, move, slack)
+    deviation_dn, excess_dn = _discount(before, changes.differences, move, slack)
 
     level_dn = max(after_dn, tunables.DIMMEST_TILE * expected.mean_dn)
     limit_dn = min(tunables.CHANGE_DEVIATIONS * deviation_dn, expected.sure_change * level_dn)
@@ -130,120 +128,122 @@ def _inside(start_px: int, shift: int, side_px: int) -> int:
 
 
 @inlined
-def _gather_before(last: np.ndarray, width: int, left: int, top: int, before: np.ndarray) -> None:
-    for row in range(SIDE + 2):
-        copy_bytes(before, row * SIDE, last, (top + row - 1) * width + left, SIDE)
-    for row in range(SIDE):
-        copy_bytes(before, _LEFT + row * SIDE, last, (top + row) * width + left - 1, SIDE)
-        copy_bytes(before, _RIGHT + row * SIDE, last, (top + row) * width + left + 1, SIDE)
+def _prefetch_next_row(before: _Before, left: int) -> None:
+    """A tile's share of the next row of tiles. Rows of samples lie too far apart for the processor to foresee."""
+    start = before.start - left + (SIDE + 2) * before.width + left * SIDE
+    for offset in range(0, AREA, CACHE_LINE_BYTES):
+        prefetch(before.samples, start + offset)
 
 
 @inlined
-def shift_and_halve(frame: np.ndarray, width: int, x: int, y: int, changes: Changes) -> None:
+def shift_and_halve(frame: np.ndarray, width: int, x: int, y: int, after: np.ndarray) -> None:
     """Fill `after` with the means of 2 x 2 pixels from (x, y) on, which is in sixteenths."""
-    pixels, sums, after, start = changes.pixels, changes.row_sums, changes.after, y // FINE * width + x // FINE
-    for row in range(_ODD_ROWS):
-        _gather_row(frame, start + 2 * row * width, pixels, row)
+    start = y // FINE * width + x // FINE
+    third = _row_sums(frame, start, x % FINE)
     for row in range(SIDE):
-        _gather_row(frame, start + (2 * row + 1) * width, pixels, _ODD_ROWS + row)
-    u, v = u16(x % FINE), u16(y % FINE)
-    for at in range(_ROWS * SIDE):
-        total = _weigh(u16(pixels[2 * at]), u16(pixels[2 * at + 1]), u16(pixels[_THIRD_PIXELS + 2 * at]), u)
-        sums[at] = np.add(total, u16(2)) >> 2
-    for at in range(AREA):
-        after[at] = np.add(_weigh(sums[at], sums[_ODD_ROWS * SIDE + at], sums[SIDE + at], v), u16(8)) >> 4
+        first, second = third, _row_sums(frame, start + (2 * row + 1) * width, x % FINE)
+        third = _row_sums(frame, start + (2 * row + 2) * width, x % FINE)
+        sums = _weigh(first, second, third, y % FINE)
+        store(after, row * SIDE, sums + 8 >> 4 & 0xFFF)  # The sums need the sign's bit too.
 
 
 @inlined
-def _gather_row(frame: np.ndarray, start: int, pixels: np.ndarray, row: int) -> None:
-    copy_bytes(pixels, row * TILE_PX, frame, start, TILE_PX)
-    copy_bytes(pixels, _THIRD_PIXELS + row * TILE_PX, frame, start + 2, TILE_PX)
+def _row_sums(frame: np.ndarray, start: int, part: int) -> Lanes:
+    pairs = load_pairs(frame, start)
+    return _weigh(pairs & 255, pairs >> 8 & 255, load_pairs(frame, start + 2) & 255, part) + 2 >> 2
 
 
 @inlined
-def _weigh(first: int, second: int, third: int, part: int) -> int:
+def _weigh(first: Lanes, second: Lanes, third: Lanes, part: int) -> Lanes:
     """In sixteenths, the sum over two pixels' width that begins `part` of the way through the first of three."""
-    return np.add(np.multiply(np.add(first, second), u16(FINE)), np.multiply(np.subtract(third, first), part))
+    return (first + second) * FINE + (third - first) * part
 
 
 @inlined
-def _counts(sixteenths: int) -> int:
-    return u16(np.add(u16(sixteenths), u16(FINE // 2)) >> 4)
+def _counts(sixteenths: Lanes) -> Lanes:
+    return sixteenths + FINE // 2 >> 4
 
 
 @inlined
-def _means_dn(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
-    total_before = total_after = u16(0)
-    for at in range(AREA):
-        total_before = np.add(total_before, u16(before[_MIDDLE + at]))
-        total_after = np.add(total_after, _counts(after[at]))
-    return total_before / AREA, total_after / AREA
+def _sum(values: Lanes) -> int:
+    return total(paired_products(values, 1))
 
 
 @inlined
-def _subtract(changes: Changes, before_dn: float, after_dn: float) -> float:
+def _row(before: _Before, row: int, across: int) -> Lanes:
+    return load_bytes(before.samples, before.start + row * before.width + across)
+
+
+@inlined
+def _means_dn(before: _Before, after: np.ndarray) -> tuple[float, float]:
+    sums_before = sums_after = shorts(0)
+    for row in range(SIDE):
+        sums_before += _row(before, row, i64(0))
+        sums_after += _counts(load(after, row * SIDE))
+    return _sum(sums_before) / AREA, _sum(sums_after) / AREA
+
+
+@inlined
+def _subtract(before: _Before, changes: Changes, before_dn: float, after_dn: float) -> float:
     """Fill `differences`, at equal means. Return the share of its contrast that the tile has kept."""
-    before, after, differences = changes.before, changes.after, changes.differences
-    rise = i16(min(max(512 * (after_dn - before_dn) / (before_dn + 1), -127.0), 127.0))
-    mean_before, mean_after = i16(before_dn * FINE * (1 + rise / 512)), i16(after_dn * FINE)
-    spread_before = spread_after = u16(0)
-    for at in range(AREA):
-        value = i16(before[_MIDDLE + at])
-        expected = np.add(np.multiply(value, i16(FINE)), i16(np.multiply(value, rise) >> 5))
-        is_saturated = (value >= i16(_SATURATED_DN)) & (after[at] >= i16(_SATURATED_DN * FINE))
-        differences[at] = i16(0) if is_saturated else np.subtract(after[at], expected)
-        spread_before = np.add(spread_before, _counts(np.abs(np.subtract(expected, mean_before))))
-        spread_after = np.add(spread_after, _counts(np.abs(np.subtract(after[at], mean_after))))
-    return (spread_after + AREA / 2) / (spread_before + 1.0)  # Shifting smooths half a count of noise away.
+    brightening = int(min(max(512 * (after_dn - before_dn) / (before_dn + 1), -127.0), 127.0))
+    mean_before, mean_after = int(before_dn * FINE * (1 + brightening / 512)), int(after_dn * FINE)
+    spread_before = spread_after = shorts(0)
+    for row in range(SIDE):
+        value, after = _row(before, row, i64(0)), load(changes.after, row * SIDE)
+        expected = value * FINE + (value * brightening >> 5)
+        unless_saturated = minimum(value * FINE, after) - _SATURATED_DN * FINE >> 15  # all ones, or none
+        store(changes.differences, row * SIDE, after - expected & unless_saturated)
+        spread_before += _counts(absolute(expected - mean_before))
+        spread_after += _counts(absolute(after - mean_after))
+    return (_sum(spread_after) + AREA / 2) / (_sum(spread_before) + 1.0)  # Shifting smooths half a count of noise away.
 
 
 @inlined
-def _gradient(before: np.ndarray, at: int) -> tuple[int, int]:
-    """In counts over four pixels."""
-    along_x = np.subtract(i16(before[_RIGHT + at]), i16(before[_LEFT + at]))
-    return along_x, np.subtract(i16(before[_BELOW + at]), i16(before[_ABOVE + at]))
+def _neighbours(before: _Before, row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Left, right, above and below. A difference of two is a gradient in counts over four pixels."""
+    return (
+        _row(before, row, i64(-1)),
+        _row(before, row, i64(1)),
+        _row(before, row - 1, i64(0)),
+        _row(before, row + 1, i64(0)),
+    )
 
 
 @inlined
-def _add_product(total: int, first: int, second: int) -> int:
-    return np.add(total, np.multiply(i32(first), i32(second)))
-
-
-@inlined
-def _measure_move(before: np.ndarray, differences: np.ndarray, expected: complex, sigma_px: float) -> complex:
+def _measure_move(before: _Before, differences: np.ndarray, expected: complex, sigma_px: float) -> complex:
     """One step of Lucas-Kanade, in pixels, drawn towards `expected` where there is little texture."""
-    xx = xy = yy = by_x = by_y = squares = i32(0)
-    for at in range(AREA):
-        (dx, dy), error = _gradient(before, at), np.minimum(np.maximum(differences[at], i16(-2047)), i16(2047))
-        xx, xy, yy = _add_product(xx, dx, dx), _add_product(xy, dx, dy), _add_product(yy, dy, dy)
-        by_x, by_y = _add_product(by_x, dx, error), _add_product(by_y, dy, error)
-        squares = _add_product(squares, error, error)
-    prior = (4 / sigma_px) ** 2 * (squares / (AREA * FINE**2) + 0.1)
-    right = times(expected, prior) - times(complex(by_x, by_y), 4 / FINE)
-    a, b, c = xx + prior, float(xy), yy + prior
-    move = times(complex(c * right.real - b * right.imag, a * right.imag - b * right.real), 1 / (a * c - b * b))
+    xx = xy = yy = by_x = by_y = squares = integers(floats(0))
+    for row in range(SIDE):
+        left, right, above, below = _neighbours(before, row)
+        dx, dy, error = right - left, below - above, minimum(maximum(load(differences, row * SIDE), -2047), 2047)
+        xx, xy, yy = xx + paired_products(dx, dx), xy + paired_products(dx, dy), yy + paired_products(dy, dy)
+        by_x, by_y = by_x + paired_products(dx, error), by_y + paired_products(dy, error)
+        squares += paired_products(error, error)
+    prior = (4 / sigma_px) ** 2 * (total(squares) / (AREA * FINE**2) + 0.1)
+    pull = times(expected, prior) - times(complex(total(by_x), total(by_y)), 4 / FINE)
+    a, b, c = total(xx) + prior, float(total(xy)), total(yy) + prior
+    move = times(complex(c * pull.real - b * pull.imag, a * pull.imag - b * pull.real), 1 / (a * c - b * b))
     return times(move, tunables.MOST_PARALLAX_PX / max(length(move), tunables.MOST_PARALLAX_PX))
 
 
 @inlined
-def _discount(before: np.ndarray, differences: np.ndarray, move: complex, slack: float) -> tuple[float, float]:
+def _discount(before: _Before, differences: np.ndarray, move: complex, slack: float) -> tuple[float, float]:
     """Take from each difference what the move explains, and `slack` of the last frame's largest step to a neighbour.
 
     Return their mean size after the first, and the largest after both, in counts.
     """
-    move_x, move_y, share = i16(move.real * 4 * FINE), i16(move.imag * 4 * FINE), i16(slack * FINE * 8)
-    total, largest = u16(0), i16(-32768)
-    for at in range(AREA):
-        (dx, dy), middle = _gradient(before, at), before[_MIDDLE + at]
-        explained = i16(np.add(np.multiply(dx, move_x), np.multiply(dy, move_y)) >> 4)
-        size = np.abs(np.add(differences[at], explained))
-        left, right, above, below = before[_LEFT + at], before[_RIGHT + at], before[_ABOVE + at], before[_BELOW + at]
-        highest = np.maximum(np.maximum(np.maximum(left, right), np.maximum(above, below)), middle)
-        lowest = np.minimum(np.minimum(np.minimum(left, right), np.minimum(above, below)), middle)
-        step = np.maximum(np.subtract(highest, middle), np.subtract(middle, lowest))
-        differences[at] = excess = np.subtract(size, i16(np.multiply(i16(step), share) >> 3))
-        total, largest = np.add(total, u16(np.minimum(size, i16(255)))), np.maximum(largest, excess)
-    return total / (AREA * FINE), largest / FINE
+    move_x, move_y, share = int(move.real * 4 * FINE), int(move.imag * 4 * FINE), int(slack * FINE * 8)
+    sizes, excesses = shorts(0), shorts(-32768)
+    for row in range(SIDE):
+        (left, right, above, below), middle = _neighbours(before, row), _row(before, row, i64(0))
+        size = absolute(load(differences, row * SIDE) + ((right - left) * move_x + (below - above) * move_y >> 4))
+        highest = maximum(maximum(left, right), maximum(above, below))
+        lowest = minimum(minimum(left, right), minimum(above, below))
+        excess = size - (maximum(highest - middle, middle - lowest) * share >> 3)
+        store(differences, row * SIDE, excess)
+        sizes, excesses = sizes + minimum(size, 255), maximum(excesses, excess)
+    return _sum(sizes) / (AREA * FINE), largest(excesses) / FINE
 
 
 @kernel

@@ -1,14 +1,18 @@
 """Features: small patches of a key frame, and where they lie in the present one."""
 
 import math
-from typing import NewType
+from typing import NamedTuple, NewType
 
 import numpy as np
 
-from onboard.common.plane import NOWHERE, length
-from onboard.common.sampling import FIXED, bilinear, is_inside, level_of, to_level
-from onboard.compiled import f32, i64, inlined, kernel, u64
-from onboard.image import CELL_PX
+from onboard.common.lane_sampling import Level, level_at, sample
+from onboard.common.lanes import LANES, floats, load, store, total
+from onboard.common.machine import copy_bytes, prefetch
+from onboard.common.plane import NOWHERE, length, times
+from onboard.common.pyramid import CELL_PX
+from onboard.common.sampling import level_of
+from onboard.compiled import i64, inlined, kernel, u64
+from onboard.memory import Memory
 from onboard.odometry.tunables import LATTICE, LEAST_CORRELATION, LEAST_GRADIENT_DN2, PATCH
 
 FEATURE = np.dtype(
@@ -26,6 +30,27 @@ _HALF = (PATCH - 1) / 2
 _STEPS = 6
 _SETTLED_SAMPLES = 0.05
 _OVERSHOOT = 0.8  # Central differences understate the gradient of fine texture, so a full step would go too far.
+
+# A patch is taken as one line, from its first sample within the ring on. Where that line crosses the ring, it has no
+# weight and is sampled in the patch's middle.
+_FIRST, _LINE, _COUNT = PATCH + 1, -(-PATCH * (PATCH - 2) // LANES) * LANES, (PATCH - 2) ** 2
+_ROWS, _COLUMNS = np.divmod(np.arange(_LINE) + _FIRST, PATCH)
+_WEIGHTS = ((_COLUMNS > 0) & (_COLUMNS < PATCH - 1) & (_ROWS < PATCH - 1)).astype(np.float32)
+_ACROSS, _DOWN = (((line - _HALF) * _WEIGHTS).astype(np.float32) for line in (_COLUMNS, _ROWS))
+
+
+class Template(NamedTuple):
+    """Room for a key frame's patch."""
+
+    pixels: np.ndarray
+    values: np.ndarray  # the line, less its mean
+    along_x: np.ndarray  # its central differences
+    along_y: np.ndarray
+
+
+def build_template(memory: Memory) -> Template:
+    lines = (memory.take(f"odometry.template.{name}", _LINE, np.float32) for name in Template._fields[1:])
+    return Template(memory.take("odometry.template.pixels", _LINE + 2 * _FIRST, np.uint8), *lines)
 
 
 @kernel
@@ -82,6 +107,13 @@ def best_in_part(pyramid: np.ndarray, layout: np.ndarray, masked_cells: np.ndarr
     return best
 
 
+@inlined
+def prefetch_patch(pyramid: np.ndarray, layout: np.ndarray, level: int, pixel: complex) -> None:
+    left, top = _corner(layout, level, pixel)
+    for row in range(top, top + PATCH):
+        prefetch(pyramid, layout[level, 0] + row * layout[level, 2] + left + PATCH // 2)
+
+
 @kernel
 def align(
     key_pyramid: np.ndarray,
@@ -92,83 +124,93 @@ def align(
     pixel: complex,
     per_x: complex,
     per_y: complex,
-    patches: np.ndarray,
+    template: Template,
 ) -> complex:
     """Lucas-Kanade on one level, from a guess of the pixel and of its change with the key's. NaN if nothing fits.
 
-    `patches` is room for two.
+    Both patches are taken at zero mean and unit deviation.
     """
-    if min(layout[level, 1], layout[level, 2]) < PATCH + 2:
+    plane = level_at(layout, level)
+    if min(plane.height, plane.width) < PATCH + 2:
         return NOWHERE
-    template, seen, (left, top) = patches[0], patches[1], _corner(layout, level, key_pixel)
-    pixels, width = level_of(key_pyramid, layout, level), layout[level, 2]
-    for row in range(PATCH):
-        for column in range(PATCH):
-            template[row, column] = pixels[u64((top + row) * width + left + column)]
-    _normalise(template)
+    (left, top), (_, values, along_x, along_y) = _corner(layout, level, key_pixel), template
+    mean, deviation = _cut_template(key_pyramid, plane.start + top * plane.width + left, plane.width, template)
+    xx, xy, yy = _product(along_x, along_x), _product(along_x, along_y), _product(along_y, along_y)
+    own_slope = complex(_product(along_x, values), _product(along_y, values))
+    mean_slope = complex(_product(along_x, _WEIGHTS), _product(along_y, _WEIGHTS))
     off_centre = _centre(level, left, top) - key_pixel
-    off_centre = off_centre.real * per_x + off_centre.imag * per_y
-    per_column, per_row = per_x * (1 << level), per_y * (1 << level)
+    off_centre = times(per_x, off_centre.real) + times(per_y, off_centre.imag)
     for _ in range(_STEPS):
-        if not _sample(pyramid, layout, level, pixel + off_centre, per_column, per_row, seen):
+        centre = times(pixel + off_centre + (0.5 + 0.5j), plane.scale) - (0.5 + 0.5j)
+        if not _fits(plane, centre, per_x, per_y):
             return NOWHERE
-        _normalise(seen)
-        move, correlation = _compare(template, seen)
-        pixel += move.real * per_column + move.imag * per_row
+        seen_mean, seen_deviation, product, seen_slope = _compare(pyramid, plane, centre, per_x, per_y, mean, template)
+        error = own_slope - times(seen_slope - times(mean_slope, seen_mean), deviation / seen_deviation)
+        move = complex(yy * error.real - xy * error.imag, xx * error.imag - xy * error.real)
+        move = times(move, 2 * _OVERSHOOT / (xx * yy - xy * xy))
+        pixel += times(times(per_x, move.real) + times(per_y, move.imag), float(1 << level))
         if length(move) < _SETTLED_SAMPLES:
             break
-    return pixel if correlation >= LEAST_CORRELATION else NOWHERE
+    return pixel if product >= LEAST_CORRELATION * _COUNT * deviation * seen_deviation else NOWHERE
 
 
 @inlined
-def _sample(
+def _deviation(mean: float, squares: float) -> float:
+    return math.sqrt(max(squares / _COUNT - mean * mean, 1e-3))
+
+
+@inlined
+def _product(first: np.ndarray, second: np.ndarray) -> float:
+    sums = floats(0)
+    for at in range(0, _LINE, LANES):
+        sums += load(first, at) * load(second, at)
+    return np.float64(total(sums))
+
+
+@inlined
+def _cut_template(pyramid: np.ndarray, start: int, width: int, template: Template) -> tuple[float, float]:
+    """Returns its mean and deviation."""
+    pixels = template.pixels
+    for row in range(PATCH):
+        copy_bytes(pixels, row * PATCH, pyramid, start + row * width, PATCH)
+    sums = floats(0)
+    for at in range(0, _LINE, LANES):
+        weights, middle = load(_WEIGHTS, at), _FIRST + at
+        store(template.along_x, at, floats(load(pixels, middle + 1) - load(pixels, middle - 1)) * weights)
+        store(template.along_y, at, floats(load(pixels, middle + PATCH) - load(pixels, middle - PATCH)) * weights)
+        sums += floats(load(pixels, middle)) * weights
+    mean = total(sums) / _COUNT
+    for at in range(0, _LINE, LANES):
+        store(template.values, at, (floats(load(pixels, _FIRST + at)) - mean) * load(_WEIGHTS, at))
+    return mean, _deviation(0.0, _product(template.values, template.values))
+
+
+@inlined
+def _fits(level: Level, centre: complex, per_column: complex, per_row: complex) -> bool:
+    """Whether all but the ring of a patch lies on its level."""
+    across = (_HALF - 1) * (abs(per_column.real) + abs(per_row.real))
+    down = (_HALF - 1) * (abs(per_column.imag) + abs(per_row.imag))
+    return across < centre.real < level.width - 1 - across and down < centre.imag < level.height - 1 - down
+
+
+@inlined
+def _compare(
     pyramid: np.ndarray,
-    layout: np.ndarray,
-    level: int,
+    level: Level,
     centre: complex,
     per_column: complex,
     per_row: complex,
-    out: np.ndarray,
-) -> bool:
-    """Fill all but the ring; False if that leaves the frame."""
-    if not length(centre) + length(per_column) + length(per_row) < 1e6:
-        return False
-    pixels, height, width = level_of(pyramid, layout, level), layout[level, 1], layout[level, 2]
-    dx, dy = int(per_column.real * FIXED) >> level, int(per_column.imag * FIXED) >> level
-    for row in range(1, PATCH - 1):
-        x, y = to_level(centre + (row - _HALF) * per_row - _HALF * per_column, level)
-        is_first_inside = is_inside(width, height, x + dx, y + dy)
-        if not (is_first_inside and is_inside(width, height, x + (PATCH - 2) * dx, y + (PATCH - 2) * dy)):
-            return False
-        for column in range(1, PATCH - 1):
-            out[row, column] = bilinear(pixels, width, x + column * dx, y + column * dy)
-    return True
-
-
-@kernel
-def _normalise(patch: np.ndarray) -> None:
-    """To zero mean and unit deviation within the ring."""
-    total = squares = 0.0
-    for row in range(1, PATCH - 1):
-        for column in range(1, PATCH - 1):
-            total, squares = total + patch[row, column], squares + patch[row, column] ** 2
-    mean = total / (PATCH - 2) ** 2
-    gain = f32(1 / math.sqrt(max(squares / (PATCH - 2) ** 2 - mean * mean, 1e-3)))
-    for row in range(PATCH):
-        for column in range(PATCH):
-            patch[row, column] = (patch[row, column] - f32(mean)) * gain
-
-
-@inlined
-def _compare(template: np.ndarray, seen: np.ndarray) -> tuple[complex, float]:
-    """The move, in samples, that brings the patch onto its template, and their correlation before it."""
-    xx = xy = yy = by_x = by_y = product = f32(0)
-    for row in range(1, PATCH - 1):
-        for column in range(1, PATCH - 1):
-            dx = template[row, column + 1] - template[row, column - 1]
-            dy = template[row + 1, column] - template[row - 1, column]
-            error = template[row, column] - seen[row, column]
-            xx, xy, yy, by_x, by_y = xx + dx * dx, xy + dx * dy, yy + dy * dy, by_x + dx * error, by_y + dy * error
-            product += template[row, column] * seen[row, column]
-    scale = 2 * _OVERSHOOT / (xx * yy - xy * xy)
-    return complex((yy * by_x - xy * by_y) * scale, (xx * by_y - xy * by_x) * scale), product / (PATCH - 2) ** 2
+    offset: float,
+    template: Template,
+) -> tuple[float, float, float, complex]:
+    """Of a patch less `offset`: its mean and deviation, and its sums with the template and with its differences."""
+    sums = squares = products = by_x = by_y = floats(0)
+    for at in range(0, _LINE, LANES):
+        across, down = load(_ACROSS, at), load(_DOWN, at)
+        x = across * per_column.real + down * per_row.real + centre.real
+        y = across * per_column.imag + down * per_row.imag + centre.imag
+        seen = (sample(pyramid, level, x, y) - offset) * load(_WEIGHTS, at)
+        sums, squares, products = sums + seen, squares + seen * seen, products + seen * load(template.values, at)
+        by_x, by_y = by_x + seen * load(template.along_x, at), by_y + seen * load(template.along_y, at)
+    mean = total(sums) / _COUNT
+    return mean, _deviation(mean, total(squares)), total(products), complex(np.float64(total(by_x)), total(by_y))

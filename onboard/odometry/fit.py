@@ -9,9 +9,9 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.equations import add_batch, build_batch, build_system, end_equation, invert
 from onboard.common.plane import direction, dot, length
 from onboard.common.pose import Pose, along_to_plane, below, closing_rate, plane_up, ray_of
-from onboard.common.solve import add_equation, solve
 from onboard.common.space import (
     Vector,
     added3,
@@ -23,7 +23,8 @@ from onboard.common.space import (
     store3,
     turn_rotation,
 )
-from onboard.compiled import inlined, kernel
+from onboard.common.window import fill, flat
+from onboard.compiled import i64, inlined, kernel
 from onboard.memory import Memory
 from onboard.odometry.features import Feature
 from onboard.odometry.tunables import GATE_SAMPLES, LEAST_ERROR_SAMPLES
@@ -49,19 +50,15 @@ _CAUCHY = 9.0  # A residual of three deviations has half the weight.
 
 class Fit(NamedTuple):
     priors: np.ndarray  # one PRIORS
-    normal: np.ndarray
-    system: np.ndarray
-    terms: np.ndarray
-    covariance: np.ndarray
+    system: np.ndarray  # After a fit, the parameters' covariance.
+    batch: np.ndarray
 
 
 def build_fit(memory: Memory) -> Fit:
     return Fit(
         memory.take("odometry.priors", 1, PRIORS),
-        memory.take("odometry.normal", (PARAMETERS, PARAMETERS + 1), np.float64),
-        memory.take("odometry.system", (PARAMETERS, PARAMETERS + 1), np.float64),
-        memory.take("odometry.terms", PARAMETERS, np.float64),
-        memory.take("odometry.covariance", (PARAMETERS, PARAMETERS), np.float64),
+        build_system("odometry.system", PARAMETERS, memory),
+        build_batch("odometry.batch", PARAMETERS, memory),
     )
 
 
@@ -77,15 +74,17 @@ def fit_pose(fit: Fit, features: np.ndarray, key: Pose, pose: Pose, sample: floa
 
     `sample` is the spacing of the patches' samples, as an angle.
     """
-    priors, terms, error, agreeing = fit.priors[0], fit.terms, _FIRST_ERROR_SAMPLES * sample, 0
+    priors, terms, error, agreeing = fit.priors[0], fit.system[:, PARAMETERS], _FIRST_ERROR_SAMPLES * sample, 0
     for round in range(_ROUNDS):
-        _start_from_priors(fit.normal, priors, key)
+        _start_from_priors(fit.system, priors, key)
         agreeing, scatter, gate = 0, 0.0, max(3 * error, GATE_SAMPLES * sample) if round < 3 else GATE_SAMPLES * sample
+        batched = i64(0)
         for feature in features:
-            miss = _add_feature(fit, feature, key, pose, error)
+            miss, batched = _add_feature(fit, batched, feature, key, pose, error)
             if miss < gate:
                 agreeing, scatter = agreeing + 1, scatter + miss
-        if not _solve_normal(fit, -1):
+        add_batch(fit.system, fit.batch, batched)
+        if not invert(fit.system):
             return 0
         store3(pose["position"], added3(load3(pose["position"]), load3(terms[MOVE:]), 1.0))
         store3(priors["turn"], added3(load3(priors["turn"]), load3(terms[TURN:]), 1.0))
@@ -99,9 +98,7 @@ def fit_pose(fit: Fit, features: np.ndarray, key: Pose, pose: Pose, sample: floa
 
 @inlined
 def _start_from_priors(normal: np.ndarray, priors: Priors, key: Pose) -> None:
-    for row in range(PARAMETERS):
-        for column in range(PARAMETERS + 1):
-            normal[row, column] = 0.0
+    fill(flat(normal), 0.0)
     for axis in range(3):
         weight = (priors["yaw_sigma"] if axis == 2 else priors["tip_sigma"]) ** -2
         normal[TURN + axis, TURN + axis], normal[TURN + axis, PARAMETERS] = weight, -weight * priors["turn"][axis]
@@ -110,15 +107,15 @@ def _start_from_priors(normal: np.ndarray, priors: Priors, key: Pose) -> None:
     normal[GRADIENT, PARAMETERS], normal[GRADIENT + 1, PARAMETERS] = weight * miss.real, weight * miss.imag
 
 
-@kernel
-def _add_feature(fit: Fit, feature: Feature, key: Pose, pose: Pose, error: float) -> float:
-    """Add its two equations, note its height, and return its miss, in which relief is allowed for; NaN if unseen."""
+@inlined
+def _add_feature(fit: Fit, batched: int, feature: Feature, key: Pose, pose: Pose, error: float) -> tuple[float, int]:
+    """Add its two equations and note its height. Return its miss, allowing for relief, or NaN; and the batch's rows."""
     from_key, rotation = key_direction(key, feature), pose["rotation"]
     point = along_to_plane(key, from_key, 0.0)
     ray = ray_of(pose, point)
     miss, offset = feature["seen"] - ray, added3(point, load3(pose["position"]), -1.0)
     if math.isnan(miss.real):
-        return math.nan
+        return math.nan, batched
     # How the ray changes with the point, and with its height along the key's ray.
     per_depth, per_up = 1 / dot3(column3(rotation, 2), offset), scaled3(from_key, -1 / closing_rate(key, from_key))
     by_x = scaled3(added3(column3(rotation, 0), column3(rotation, 2), -ray.real), per_depth)
@@ -128,34 +125,18 @@ def _add_feature(fit: Fit, feature: Feature, key: Pose, pose: Pose, error: float
     variance = error**2 + dot(parallax, parallax) * relief**2
     misfit = dot(miss, along * 1j) ** 2 / error**2 + dot(miss, along) ** 2 / variance
     feature["above"] = dot(miss, parallax) * relief**2 / variance
-    lever, terms = complex(point[0], point[1]) - below(key), fit.terms
+    lever = complex(point[0], point[1]) - below(key)
     for axis, weight in ((along, 1 / variance), (along * 1j, 1 / error**2)):
-        rate = added3(scaled3(by_x, axis.real), by_y, axis.imag)
+        rate, terms = added3(scaled3(by_x, axis.real), by_y, axis.imag), fit.batch[batched]
         store3(terms[MOVE:], scaled3(rate, -1.0))
         store3(terms[TURN:], cross3(rate, offset))
         terms[GRADIENT], terms[GRADIENT + 1] = dot(parallax, axis) * lever.real, dot(parallax, axis) * lever.imag
-        add_equation(fit.normal, terms, dot(miss, axis), weight / (1 + misfit / _CAUCHY))
-    return math.sqrt(misfit) * error
+        batched = end_equation(fit.system, fit.batch, batched, dot(miss, axis), weight / (1 + misfit / _CAUCHY))
+    return math.sqrt(misfit) * error, batched
 
 
-@kernel
-def _solve_normal(fit: Fit, unit_row: int) -> bool:
-    """Into `terms`: for the equations' own right side, or for a column of the identity."""
-    for row in range(PARAMETERS):
-        for column in range(PARAMETERS + 1):
-            fit.system[row, column] = fit.normal[row, column]
-        if unit_row >= 0:
-            fit.system[row, PARAMETERS] = row == unit_row
-    return solve(fit.system, fit.terms)
-
-
-@kernel
-def find_covariance(fit: Fit) -> float:
-    """Fill `covariance` for the last fit, and return the deviation of the plane's gradient in its worse direction."""
-    covariance = fit.covariance
-    for row in range(PARAMETERS):
-        _solve_normal(fit, row + 0)
-        for column in range(PARAMETERS):
-            covariance[row, column] = fit.terms[column]
-    a, b, c = covariance[GRADIENT, GRADIENT], covariance[GRADIENT, GRADIENT + 1], covariance[GRADIENT + 1, GRADIENT + 1]
+@inlined
+def gradient_sigma_of(fit: Fit) -> float:
+    """After a fit, the deviation of the plane's gradient in its worse direction."""
+    a, b, c = fit.system[GRADIENT, GRADIENT], fit.system[GRADIENT, GRADIENT + 1], fit.system[GRADIENT + 1, GRADIENT + 1]
     return math.sqrt((a + c) / 2 + length(complex((a - c) / 2, b)))

@@ -7,12 +7,12 @@ import numpy as np
 
 from onboard.common.plane import NOWHERE, length
 from onboard.common.pose import Pose, along_to_plane, direction_of, on_plane, pixel_of, pixel_size, place_of
+from onboard.common.pyramid import Pyramid
 from onboard.common.space import added3, length3, load3
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View, pixel_to_ray
-from onboard.image import Pyramid
 from onboard.odometry import tunables
-from onboard.odometry.features import align, best_in_part, is_clear, weakest_gradient_dn2
+from onboard.odometry.features import Template, align, best_in_part, is_clear, prefetch_patch, weakest_gradient_dn2
 from onboard.odometry.fit import Fit, fit_pose, key_direction
 from onboard.odometry.tunables import LATTICE, PATCH
 
@@ -24,6 +24,7 @@ KEY = np.dtype(
         ("extent", "f8"),  # the width of that ground
         ("range", "f8"),
         ("gradient", "c16"),  # of its plane, as expected before it was matched to
+        ("needs_pixels", "?"),  # It is the present frame, which is not copied until the stages that wait are served.
     ],
     align=True,
 )
@@ -70,12 +71,11 @@ def choose_features(frame: Pyramid, lens: View, pose: Pose, features: np.ndarray
 
 
 @kernel
-def set_key(frame: Pyramid, lens: View, features: np.ndarray, key: Key) -> None:
+def set_key(lens: View, features: np.ndarray, key: Key) -> None:
     """Make the present frame a key, with features from `choose_features`. The key's pose must be set."""
-    record, pose, count, pixels = key.record, key.pose, len(features), key.pyramid
+    record, pose, count = key.record, key.pose, len(features)
     record["features"], record["gradient"], middle, spread = count, pose["gradient"], 0j, 0.0
-    for index in range(len(pixels) if count else 0):
-        pixels[index] = frame.pixels[index]
+    record["needs_pixels"] = count > 0
     for index in range(count):
         key.features[index] = features[index]
         middle += features[index]["pixel"] * (1 / count)
@@ -87,7 +87,7 @@ def set_key(frame: Pyramid, lens: View, features: np.ndarray, key: Key) -> None:
 
 
 @kernel
-def match_key(frame: Pyramid, lens: View, key: Key, pose: Pose, fit: Fit, patches: np.ndarray, coarser: int) -> int:
+def match_key(frame: Pyramid, lens: View, key: Key, pose: Pose, fit: Fit, template: Template, coarser: int) -> int:
     """Refine `pose` from a guess, and return how many features agree; 0 if too few do.
 
     Each feature is first sought `coarser` levels up, so the guess may be wrong by about 2 ** (coarser + 1) samples.
@@ -95,7 +95,7 @@ def match_key(frame: Pyramid, lens: View, key: Key, pose: Pose, fit: Fit, patche
     features, fine = key.features[: key.record["features"]], tracked_level(frame.layout)
     agreeing = 0
     for level in (fine + coarser, fine):
-        in_view = _find_features(frame, lens, key, pose, patches, min(level, len(frame.layout) - 1))
+        in_view = _find_features(frame, lens, key, pose, template, min(level, len(frame.layout) - 1))
         agreeing = fit_pose(fit, features, key.pose, pose, (1 << level) / lens["fx_px"])
         if coarser == 0 or agreeing == 0:
             break
@@ -113,10 +113,12 @@ def expected_relief(key: Key) -> float:
 
 
 @kernel
-def _find_features(frame: Pyramid, lens: View, key: Key, pose: Pose, patches: np.ndarray, level: int) -> int:
+def _find_features(frame: Pyramid, lens: View, key: Key, pose: Pose, template: Template, level: int) -> int:
     """Set where each feature is seen, and return how many should be in view."""
     layout, in_view, reach_px = frame.layout, 0, PATCH / 2 * (1 << level)
-    for feature in key.features[: key.record["features"]]:
+    features = key.features[: key.record["features"]]
+    for index, feature in enumerate(features):
+        prefetch_patch(key.pyramid, layout, level, features[min(index + 1, len(features) - 1)]["pixel"])
         feature["seen"], above, key_pixel = NOWHERE, feature["above"], feature["pixel"]
         pixel = pixel_of(lens, pose, along_to_plane(key.pose, key_direction(key.pose, feature), above))
         is_inside = reach_px < pixel.real < layout[0, 2] - reach_px and reach_px < pixel.imag < layout[0, 1] - reach_px
@@ -124,7 +126,9 @@ def _find_features(frame: Pyramid, lens: View, key: Key, pose: Pose, patches: np
             continue
         per_x = pixel_of(lens, pose, along_to_plane(key.pose, direction_of(lens, key.pose, key_pixel + 1), above))
         per_y = pixel_of(lens, pose, along_to_plane(key.pose, direction_of(lens, key.pose, key_pixel + 1j), above))
-        pixel = align(key.pyramid, frame.pixels, layout, level, key_pixel, pixel, per_x - pixel, per_y - pixel, patches)
+        pixel = align(
+            key.pyramid, frame.pixels, layout, level, key_pixel, pixel, per_x - pixel, per_y - pixel, template
+        )
         x, y = pixel_to_ray(lens, pixel.real, pixel.imag)
         feature["seen"], in_view = complex(x, y), in_view + 1
     return in_view

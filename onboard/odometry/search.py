@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.lanes import SHORT_LANES, floats, integers, load, paired_products, total
 from onboard.common.pose import Pose, on_plane, pixel_of, pixel_size
 from onboard.common.sampling import bilinear, is_inside, level_for, level_of, to_level
 from onboard.common.window import fill
-from onboard.compiled import i32, inlined, kernel
+from onboard.compiled import inlined, kernel
 from onboard.geometry import View
 from onboard.odometry.features import is_clear
 
 _OVERVIEW, _REACH = 40, 22  # samples along the key frame's ground, and how many it may have moved
 _WINDOW = _OVERVIEW + 2 * _REACH
+_SHIFTS, _AT_ONCE = 2 * _REACH + 1, 3  # along each axis, and how many share a pass over the key frame's ground
 _CLIP = 15  # Contrast is cut off here, so that no one shadow outvotes the rest.
 SEARCH_BYTES = 8 * _WINDOW**2
 
@@ -79,11 +81,16 @@ def best_shift(search: Search, extent: float) -> complex:
     """How far on the plane the key frame's ground lies from where the present overview was expected to show it."""
     inner = search.overviews[0][_REACH * _WINDOW + _REACH : (_REACH + _OVERVIEW) * _WINDOW - _REACH]
     best, best_shift = -(1 << 30), 0j
-    for row in range(2 * _REACH + 1):
-        for column in range(2 * _REACH + 1):
-            moved, score = search.overviews[1][row * _WINDOW + column :], i32(0)
-            for index in range(len(inner)):
-                score = i32(score + i32(inner[index]) * i32(moved[index]))
-            if score > best:
-                best, best_shift = score, complex(column - _REACH, row - _REACH)
+    for row in range(_SHIFTS):
+        for column in range(0, _SHIFTS, _AT_ONCE):
+            moved = search.overviews[1][row * _WINDOW + column :]
+            first = second = third = integers(floats(0))
+            for at in range(0, len(inner) - SHORT_LANES + 1, SHORT_LANES):
+                detail = load(inner, at)
+                first += paired_products(detail, load(moved, at))
+                second += paired_products(detail, load(moved, at + 1))
+                third += paired_products(detail, load(moved, at + 2))
+            for further, score in enumerate((total(first), total(second), total(third))):
+                if score > best:
+                    best, best_shift = score, complex(column + further - _REACH, row - _REACH)
     return best_shift * (extent / _OVERVIEW)

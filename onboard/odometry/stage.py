@@ -9,8 +9,10 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.machine import copy_bytes
 from onboard.common.plane import direction
 from onboard.common.pose import POSE, Pose, below, on_plane, plane_up, set_pose
+from onboard.common.pyramid import Pyramid
 from onboard.common.space import (
     Vector,
     added3,
@@ -25,12 +27,11 @@ from onboard.common.space import (
 )
 from onboard.compiled import i64, inlined, kernel, slicer
 from onboard.geometry import VIEW, View
-from onboard.image import Pyramid
 from onboard.memory import Memory
 from onboard.odometry import tunables
 from onboard.odometry.carry import CarryMemory, build_carry, drop_last_frame, expect_shifts, reset_carry, settle_carry
-from onboard.odometry.features import FEATURE
-from onboard.odometry.fit import MOVE, TURN, Fit, build_fit, find_covariance
+from onboard.odometry.features import FEATURE, Template, build_template
+from onboard.odometry.fit import MOVE, TURN, Fit, build_fit, gradient_sigma_of
 from onboard.odometry.keys import KEY, Key, baseline_of, choose_features, expected_relief, match_key, set_key, wear_of
 from onboard.odometry.outputs import CARRY, MOTION, Odometry
 from onboard.odometry.search import SEARCH_BYTES, Search, best_shift, build_search, draw_overview
@@ -62,7 +63,8 @@ class OdometryMemory(NamedTuple):
     keys: np.ndarray
     features: np.ndarray  # of each key, then of the present frame
     poses: np.ndarray
-    patches: np.ndarray
+    key_pyramids: np.ndarray
+    template: Template
     fit: Fit
     search: Search
     carry: CarryMemory
@@ -77,21 +79,30 @@ def build_odometry(frame: Pyramid, attitude_sigma_rad: float, memory: Memory) ->
         memory.take("odometry.keys", 2, KEY),
         memory.take("odometry.features", (3, tunables.LATTICE**2), FEATURE),
         memory.take("odometry.poses", 2, POSE),
-        memory.take("odometry.patches", (2, tunables.PATCH, tunables.PATCH), np.float32),
+        memory.take("odometry.key_pyramids", (2, len(frame.pixels)), np.uint8),
+        build_template(memory),
         build_fit(memory),
         build_search(last),
         build_carry(frame.layout, last[:halved], memory),
     )
     own.track["attitude_sigma_rad"] = attitude_sigma_rad
-    return own, Odometry(
-        memory.take("odometry.motion", 1, MOTION),
-        memory.take("odometry.lens", 1, VIEW),
-        memory.take("odometry.pose", 1, POSE),
-        memory.take("odometry.key_poses", 2, POSE),
-        memory.take("odometry.key_pyramids", (2, len(frame.pixels)), np.uint8),
-        memory.take("odometry.carry", 1, CARRY),
-        memory.take("odometry.shifts", own.carry.travels.shape, np.complex128),
-        memory.take("odometry.due", own.carry.travels.shape, np.uint8),
+    return own, _build_output("odometry", np.zeros((0, 0), np.uint8), own.carry.travels.shape, memory)
+
+
+def build_levelled(own: OdometryMemory, memory: Memory) -> Odometry:
+    return _build_output("odometry.levelled", own.key_pyramids, own.carry.travels.shape, memory)
+
+
+def _build_output(name: str, key_pyramids: np.ndarray, tiles: tuple[int, ...], memory: Memory) -> Odometry:
+    return Odometry(
+        memory.take(f"{name}.motion", 1, MOTION),
+        memory.take(f"{name}.lens", 1, VIEW),
+        memory.take(f"{name}.pose", 1, POSE),
+        memory.take(f"{name}.key_poses", 2, POSE),
+        key_pyramids,
+        memory.take(f"{name}.carry", 1, CARRY),
+        memory.take(f"{name}.shifts", tiles, np.complex128),
+        memory.take(f"{name}.due", tiles, np.uint8),
     )
 
 
@@ -102,12 +113,13 @@ def reset_odometry(own: OdometryMemory) -> None:
 
 @slicer
 def _key(own: OdometryMemory, out: Odometry, slot: int) -> Key:
-    return Key(own.keys[slot], out.key_poses[slot], out.key_pyramids[slot], own.features[slot])
+    return Key(own.keys[slot], out.key_poses[slot], own.key_pyramids[slot], own.features[slot])
 
 
 @kernel
-def run_odometry(own: OdometryMemory, frame: Pyramid, views: np.ndarray, out: Odometry) -> None:
-    """`views` holds the frame's one VIEW."""
+def run_odometry(own: OdometryMemory, frame: Pyramid, views: np.ndarray, last: Odometry, out: Odometry) -> None:
+    """`views` holds the frame's one VIEW, and `last` is what `level_odometry` made of the frame before."""
+    _copy_track(last, out)
     track, motion, view = own.track[0], out.motion[0], views[0]
     has_track = own.keys[motion["anchor"]]["features"] > 0
     motion["frames"], motion["is_new"], motion["doubts_attitude"] = 0, False, False
@@ -131,8 +143,28 @@ def run_odometry(own: OdometryMemory, frame: Pyramid, views: np.ndarray, out: Od
 
 @kernel
 def level_odometry(
-    own: OdometryMemory, frame: Pyramid, views: np.ndarray, levellings: np.ndarray, out: Odometry
+    own: OdometryMemory, frame: Pyramid, views: np.ndarray, levellings: np.ndarray, tracked: Odometry, out: Odometry
 ) -> None:
+    """The odometry's second stage: `tracked` as a fix corrects it, with the key frames' pixels."""
+    _copy_track(tracked, out)
+    out.carry[0] = tracked.carry[0]
+    copy_bytes(out.shifts, 0, tracked.shifts, 0, out.shifts.nbytes)
+    copy_bytes(out.due, 0, tracked.due, 0, out.due.nbytes)
+    _level(own, frame, views, levellings, out)
+    for slot in range(len(own.keys)):
+        if own.keys[slot]["needs_pixels"]:
+            copy_bytes(out.key_pyramids[slot], 0, frame.pixels, 0, len(frame.pixels))
+        own.keys[slot]["needs_pixels"] = False
+
+
+@inlined
+def _copy_track(source: Odometry, out: Odometry) -> None:
+    out.motion[0], out.lens[0], out.pose[0] = source.motion[0], source.lens[0], source.pose[0]
+    out.key_poses[0], out.key_poses[1] = source.key_poses[0], source.key_poses[1]
+
+
+@kernel
+def _level(own: OdometryMemory, frame: Pyramid, views: np.ndarray, levellings: np.ndarray, out: Odometry) -> None:
     """Take the attitude that a fix found for this frame, in `views`. It begins a levelled track, or steadies one."""
     track, motion, levelling = own.track[0], out.motion[0], levellings[0]
     if not levelling["is_valid"] or (motion["is_levelled"] and not motion["is_levelled_by_fix"]):
@@ -222,9 +254,9 @@ def _match(own: OdometryMemory, frame: Pyramid, out: Odometry, slot: int, coarse
     if not lens["has_lens"]:  # Parallel rays show neither.
         priors["tip_sigma"] = priors["gradient_sigma"] = _FIXED_SIGMA
     store3(priors["turn"], (0.0, 0.0, 0.0))
-    agreeing = match_key(frame, lens, key, out.pose[0], own.fit, own.patches, coarser)
+    agreeing = match_key(frame, lens, key, out.pose[0], own.fit, own.template, coarser)
     if agreeing:
-        gradient_sigma = find_covariance(own.fit)
+        gradient_sigma = gradient_sigma_of(own.fit)
         motion["features"], motion["gradient_sigma"] = agreeing, gradient_sigma if motion["is_levelled"] else math.inf
     return agreeing > 0
 
@@ -250,7 +282,7 @@ def _check_attitude(track: Track, view: View, out: Odometry) -> None:
 @kernel
 def _report_step(own: OdometryMemory, out: Odometry) -> None:
     track, motion, pose, last = own.track[0], out.motion[0], out.pose[0], own.poses[_LAST]
-    height, covariance = last["position"][2] - plane_up(pose, below(last)), own.fit.covariance
+    height, covariance = last["position"][2] - plane_up(pose, below(last)), own.fit.system
     step = scaled3(added3(load3(pose["position"]), load3(last["position"]), -1.0), 1 / height)
     motion["frames"], motion["height_ratio"] = track["frames_lost"] + 1, pose["height"] / height
     store3(motion["step"], step)
@@ -298,7 +330,7 @@ def _renew_keys(own: OdometryMemory, frame: Pyramid, out: Odometry) -> None:
         motion["level_sigma"] += tunables.LEVEL_DRIFT * motion["is_levelled_by_fix"]
         out.key_poses[spare] = pose
         count = choose_features(frame, lens, pose, own.features[2])
-        set_key(frame, lens, own.features[2][:count], _key(own, out, spare))
+        set_key(lens, own.features[2][:count], _key(own, out, spare))
 
 
 @kernel
@@ -386,4 +418,4 @@ def _restart(own: OdometryMemory, frame: Pyramid, views: np.ndarray, out: Odomet
     motion["is_levelled_by_fix"], motion["level_sigma"] = False, 0.0
     out.key_poses[0], own.keys[1]["features"] = pose, 0
     count = choose_features(frame, view, pose, own.features[2])
-    set_key(frame, view, own.features[2][:count], _key(own, out, i64(0)))
+    set_key(view, own.features[2][:count], _key(own, out, i64(0)))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from onboard.common.abundance import HEIGHT_PER_DIAMETER
+from onboard.common.lane_sampling import Level, are_inside, level_at, sample
 from onboard.common.lanes import (
     LANES,
     Lanes,
@@ -23,7 +24,6 @@ from onboard.image.outputs import BLIND, TILE_PX, Evidence, Inspection, Tile, sh
 from onboard.image.tunables import SHORTEST_ONE_FRAME_SHADOW, SHORTEST_SHADOW
 from onboard.terrain import tunables
 from onboard.terrain.outputs import OUT_OF_VIEW, ROCK, TerrainMap, cell_of, is_on_grid, locate_object, surface_up
-from onboard.terrain.sampling import Level, are_inside, level_at, sample
 
 
 @kernel

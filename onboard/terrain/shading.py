@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onboard.common.lane_sampling import are_inside, level_at, sample, to_level
 from onboard.common.lanes import (
     LANES,
     Lanes,
@@ -53,7 +54,6 @@ from onboard.terrain.outputs import (
     TerrainMap,
     plane_ups,
 )
-from onboard.terrain.sampling import are_inside, level_at, sample, to_level
 
 _WIDEST_CELL_PX = 4096
 _POOR_VIEW = POOR_LIGHT | TOO_COARSE

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.lane_sampling import are_inside, level_at, sample, to_level
 from onboard.common.lanes import (
     LANES,
     Lanes,
@@ -36,7 +37,6 @@ from onboard.image import CELL_PX, Pyramid
 from onboard.terrain import tunables
 from onboard.terrain.multigrid import enlarge, on_level, smooth, start_of, store_first
 from onboard.terrain.outputs import plane_ups
-from onboard.terrain.sampling import are_inside, level_at, sample, to_level
 
 SAMPLES = 4  # steps along a cell's side
 _PASSES = (3, 3, 2, 1)  # the levels of the grid, before the last pass on level 0

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.flat_field import GAIN_ONE, FlatField
-from onboard.image.frame import ImageStatus, build_image, load_frame, run_image
+from onboard.image.frame import build_image, load_frame, run_image
+from onboard.image.outputs import ImageStatus
 from onboard.memory import Memory
 
 seeds = st.integers(0, 2**32 - 1)

@@ -47,10 +47,10 @@ def fuse_altitude(model: Model, belief: Belief, camera: Belief, altitude_m: floa
 
 
 @kernel
-def move_ground(belief: Belief, camera: Belief, rise_m: float, sigma_m: float) -> None:
+def move_ground(belief: Belief, camera: Belief, step_m: float, sigma_m: float) -> None:
     """Put the ground where a reading has it, and forget where it was."""
-    belief["values"][GROUND] += rise_m
-    camera["values"][GROUND] += rise_m
+    belief["values"][GROUND] += step_m
+    camera["values"][GROUND] += step_m
     widen(belief, GROUND, i64(1), sigma_m)
     belief["has_ground"] = True
 

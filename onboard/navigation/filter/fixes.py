@@ -90,12 +90,12 @@ def fuse_fix_ground(model: Model, belief: Belief, camera: Belief, fix: FixRecord
     """The height of the ground below a fix, if no altimeter measures it."""
     if belief["has_ground"] and agreed_lately(belief, ALTITUDES):
         return
-    rise_m = vertical(model, load3(fix["position_m"]))[1] - fix["altitude_m"] - camera["values"][GROUND]
+    step_m = vertical(model, load3(fix["position_m"]))[1] - fix["altitude_m"] - camera["values"][GROUND]
     sigma_m = tunables.FIX_GROUND_HEIGHTS * fix["altitude_m"]
     clear(work, i64(1))
-    work["innovation"][0], work["terms"][0, GROUND], work["noise"][0, 0] = rise_m, 1.0, sigma_m**2
+    work["innovation"][0], work["terms"][0, GROUND], work["noise"][0, 0] = step_m, 1.0, sigma_m**2
     if not (belief["has_ground"] and update(belief, work, tunables.ALTITUDE_GATE)):
-        move_ground(belief, camera, rise_m, sigma_m)
+        move_ground(belief, camera, step_m, sigma_m)
 
 
 @kernel
@@ -107,7 +107,7 @@ def _try(model: Model, belief: Belief, camera: Belief, fix: FixRecord, rotation:
     return agrees
 
 
-@inlined
+@kernel
 def _is_clock_shifted(
     model: Model, imu: Imu, belief: Belief, camera: Belief, fix: FixRecord, rotation: np.ndarray, work: Measurement
 ) -> bool:

@@ -156,7 +156,7 @@ def _is_timely(own: FilterMemory, given: View) -> bool:
     return not (is_late or is_early)
 
 
-@inlined
+@kernel
 def _serve(model: Model, belief: Belief, camera: Belief, out: Prediction) -> None:
     """Fill the view's gaps with what the filter knows well enough."""
     view, aiding, covariance = out.views[0], out.aiding[0], belief["covariance"]
@@ -196,7 +196,7 @@ def _serve(model: Model, belief: Belief, camera: Belief, out: Prediction) -> Non
         view["position_sigma_m"] = math.sqrt(level_m2)
 
 
-@inlined
+@kernel
 def _take_fix(own: FilterMemory, given: View, fix: FixRecord) -> None:
     model, belief, work, rotation = own.model[0], own.beliefs[FILTERED], own.measurement[0], own.fix_rotation
     set_quaternion(rotation, (fix["attitude"][0], fix["attitude"][1], fix["attitude"][2], fix["attitude"][3]))
@@ -211,7 +211,7 @@ def _take_fix(own: FilterMemory, given: View, fix: FixRecord) -> None:
     fuse_fix_ground(model, belief, _at_exposure(own, given), fix, work)
 
 
-@inlined
+@kernel
 def _start_from_prior(own: FilterMemory, given: View) -> None:
     """The prior serves only for a start: later ones may be the filter's own estimate, sent back."""
     model, belief, queue, camera = own.model[0], own.beliefs[FILTERED], own.ranges[0], _at_exposure(own, given)

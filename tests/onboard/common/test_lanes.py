@@ -72,6 +72,25 @@ def test_bytes_are_widened_gathered_and_cut_back(rng, at):
     assert out.tolist() == [*(line[:LANES] + 200) % 256, *line[: 4 * LANES]]
 
 
+@numba.njit
+def worked_in_shorts_and_doubles(source, shorts, low_bytes, doubles):
+    a, b = lanes.load_bytes(source, 1), lanes.load_pairs(source, 1)
+    store(shorts, 0, lanes.absolute(lanes.minimum(a * 300 - b >> 2, lanes.shorts(5000))) + (b & 255))
+    lanes.store_bytes(low_bytes, 0, load(shorts, 0))
+    store(doubles, 0, load(doubles, 0) * 0.3 - load(doubles, 1) + 2)
+    return lanes.total(lanes.paired_products(a, b)), lanes.largest(b)
+
+
+@given(seeds)
+def test_shorts_and_doubles_are_numpys(rng):
+    source, doubles = rng.integers(0, 256, 33, np.uint8), rng.normal(size=LANES + 1)
+    a, b, expected = source[1:17].astype(np.int16), source[1:].view("<i2"), doubles[:-1] * 0.3 - doubles[1:] + 2
+    shorts, low_bytes = np.zeros(16, np.int16), np.zeros(16, np.uint8)
+    assert worked_in_shorts_and_doubles(source, shorts, low_bytes, doubles) == (a.astype(int) @ b, b.max())
+    assert np.array_equal(shorts, abs(np.minimum(a * 300 - b >> 2, 5000)) + (b & 255))
+    assert np.array_equal(low_bytes, shorts & 255) and np.array_equal(doubles[:-1], expected)
+
+
 @pytest.mark.parametrize(("at", "offset"), [(33, 0), (-1, 1), (0, 63), (0, -1)])
 def test_bounds_checks_see_every_lane(at, offset):
     outputs = np.zeros((2, LANES), np.int32), np.zeros(5 * LANES, np.uint8)

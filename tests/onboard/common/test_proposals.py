@@ -12,7 +12,7 @@ from onboard.common.grid import level_grid
 from onboard.common.proposals import PROPOSAL, ellipse, grow, locate, radius_px, shift, stretch, swap, turn
 from onboard.common.pyramid import CELL_PX, Hardware, pyramid_layout, pyramid_size, split_levels
 from onboard.common.shortlist import build_shortlist, shortlist
-from onboard.common.unexamined import mark_box, merge_unexamined
+from onboard.common.unexamined import mark_box
 from onboard.compiled import kernel
 from onboard.memory import Memory
 
@@ -79,17 +79,14 @@ def test_the_shortlist_equals_greedy_suppression(seed, room):
 
 
 @given(seeds)
-def test_marks_cover_a_box_and_merge(seed):
-    random, (first, second, both) = np.random.default_rng(seed), np.zeros((3, 5, 7), np.uint8)
+def test_marks_cover_a_box(seed):
+    random, cells = np.random.default_rng(seed), np.zeros((5, 7), np.uint8)
     x, y, reach_x, reach_y = random.uniform(0, (111, 79, 30, 30))
-    mark_box(first, x, y, reach_x, reach_y)
+    mark_box(cells, x, y, reach_x, reach_y)
     rows, columns = np.mgrid[:80, :112]
     for margin_px, holds in ((0, np.greater_equal), (1, np.less_equal)):
         inside = (abs(columns - x) <= reach_x + margin_px) & (abs(rows - y) <= reach_y + margin_px)
-        assert holds(first, inside.reshape(5, CELL_PX, 7, CELL_PX).any(axis=(1, 3))).all()
-    second[...], both[...] = random.integers(0, 2, second.shape), 1
-    merge_unexamined((), first, second, both)
-    assert np.array_equal(both, first | second)
+        assert holds(cells, inside.reshape(5, CELL_PX, 7, CELL_PX).any(axis=(1, 3))).all()
 
 
 @kernel

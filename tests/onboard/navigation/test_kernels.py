@@ -66,11 +66,11 @@ def test_a_warp_recovers_a_homography_and_inverts_it_but_refuses_a_mirror(rng):
     (seen, points), matcher = matched(rays @ (1, 1j), places), build_matcher("test", Memory())
     warp = matcher.warps[0]
     start_warp(warp, 0.1j, 0.5, 0.2 + 0j, 0.0, 1 + 0.1j)
-    assert fit_warp(warp, seen, points, matcher.system, matcher.terms)
+    assert fit_warp(warp, seen, points, matcher.system, matcher.batch)
     assert forward(warp, seen["at"][0])[0] == pytest.approx(places[0], abs=1e-4)
     assert backward(warp, places[1]) == pytest.approx(seen["at"][1], abs=1e-4)
     points["at"] = places.conj()
-    assert not fit_warp(warp, seen, points, matcher.system, matcher.terms)
+    assert not fit_warp(warp, seen, points, matcher.system, matcher.batch)
 
 
 @given(seeds)

@@ -58,11 +58,11 @@ def carries_nothing(out):
 
 @pytest.mark.parametrize(("x", "y"), [(0, 0), (37, 90), (111, 15)])
 def test_shifting_and_halving_matches_numpy(x, y):
-    pixels, changes = np.random.default_rng(x).integers(0, 256, (64, 64), np.uint8), Odometer(64, 64).own.carry.changes
-    shift_and_halve(pixels.ravel(), 64, x, y, changes)
+    pixels, samples = np.random.default_rng(x).integers(0, 256, (64, 64), np.uint8), np.zeros(SIDE**2, np.int16)
+    shift_and_halve(pixels.ravel(), 64, x, y, samples)
     enlarged = np.kron(pixels, np.ones((FINE, FINE)))[y:, x:][: 2 * FINE * SIDE, : 2 * FINE * SIDE]
     expected = enlarged.reshape(SIDE, 2 * FINE, SIDE, 2 * FINE).mean(axis=(1, 3))
-    assert changes.after.reshape(SIDE, SIDE) / FINE == pytest.approx(expected, abs=0.1)
+    assert samples.reshape(SIDE, SIDE) / FINE == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize(("camera", "state"), [(CAMERA, LEVELLED), (BARREL, LEVELLED), (None, PLAIN)])
