@@ -162,13 +162,27 @@ def _hits(matchings: list[Matching]) -> tuple[np.ndarray, np.ndarray]:
     return found, np.concatenate([m.labels[m.hit] for m in matchings])
 
 
-def figures(flight: Flight, run: Run) -> dict[str, float]:
+def _drifts_px(found: np.ndarray, true: np.ndarray) -> list[float]:
+    """How far each carried centre has strayed from its ground since it was measured. Its score is the same till then."""
+    firsts: dict[tuple[int, float], complex] = {}
+    errors = found["x_px"] - true["x_px"] + 1j * (found["y_px"] - true["y_px"])
+    drifts_px = []
+    for key, error in zip(found[["track", "score"]].tolist(), errors, strict=True):
+        if key in firsts:
+            drifts_px.append(abs(error - firsts[key]))
+        firsts.setdefault(key, error)
+    return drifts_px
+
+
+def figures(flight: Flight, run: Run, reuses: bool) -> dict[str, float]:
     shots, row = flight.shots[FIRST_SCORED:], {"ms": 1e3 * run.time_s}
     row["craters"] = float(np.mean([len(rows) for rows in run.craters]))
     if matchings := _match(match_craters, run.craters, [shot.craters for shot in shots]):
         found, true = _hits(matchings)
         errors_px = np.hypot(found["x_px"] - true["x_px"], found["y_px"] - true["y_px"])
         row |= _scores(matchings) | {"centre px": float(np.median(errors_px[true["diameter_px"] >= CLEAR_PX]))}
+        if reuses:
+            row["drift px"], row["its 95 %"] = np.percentile(_drifts_px(found, true), (50, 95))
     row["rocks"] = float(np.mean([len(rows) for rows in run.rocks]))
     if matchings := _match(match_rocks, run.rocks, [shot.rocks for shot in shots]):
         found, true = _hits(matchings)
@@ -180,8 +194,8 @@ def figures(flight: Flight, run: Run) -> dict[str, float]:
 def report(flight: Flight) -> None:
     """Each figure afresh, and then with reuse."""
     fresh, reused = fly(flight, reuses=False), fly(flight, reuses=True)
-    before, after = figures(flight, fresh), figures(flight, reused)
-    cells = [f"{name} {value:.3g} / {after.get(name, math.nan):.3g}" for name, value in before.items()]
+    before, after = figures(flight, fresh, reuses=False), figures(flight, reused, reuses=True)
+    cells = [f"{name} {before.get(name, math.nan):.3g} / {value:.3g}" for name, value in after.items()]
     for name, match in (("craters", match_craters), ("rocks", match_rocks)):
         sure = [rows[rows["score"] >= 0.9] for rows in getattr(fresh, name)]
         cells.append(f"sure {name} kept {_scores(_match(match, getattr(reused, name), sure))['recall']:.3f}")

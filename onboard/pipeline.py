@@ -89,7 +89,7 @@ def build_core(
     prediction, correction = build_prediction(given.views, memory), build_correction(memory)
     odometry_own, odometry = build_odometry(image.pyramid, attitude_sigma_rad, memory)
     shadows_own, shadows = build_shadows(config.craters, image, memory)
-    pairing = build_candidates(config.craters, image, shadows, memory)
+    pairing = build_candidates(config.craters, image, shadows, shadows_own.band, memory)
     sun_own, light = build_sun(crater_weights, image, pairing, memory)
     if config.craters.method == "paper":
         arcs_own, craters = build_paper_craters(config.craters, image, memory)
@@ -103,7 +103,7 @@ def build_core(
         rock_stages = [Stage("rocks", run_paper_rocks, paper_own, image, navigation.views, out=rocks)]
     else:
         search_own, candidates = build_rock_search(config.rocks, rock_weights, image, memory)
-        rocks_own, rocks = build_rocks(config.rocks, image, memory)
+        rocks_own, rocks = build_rocks(config.rocks, image, candidates, memory)
         rock_stages = [
             Stage("rocks.search", run_rock_search, search_own, image, light.views, odometry, out=candidates),
             Stage("rocks", run_rocks, rocks_own, image, navigation.views, candidates, out=rocks),
@@ -128,7 +128,7 @@ def build_core(
         Stage("prediction", run_prediction, filter_own, given.views, out=prediction),
         Stage("odometry", run_odometry, odometry_own, pyramid, prediction.views, levelled, out=odometry),
         Stage("craters.shadows", run_shadows, shadows_own, image, out=shadows),
-        Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, out=light),
+        Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, odometry, out=light),
         crater_stage,
         Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, odometry.motion,
               odometry.pose, out=navigation),

@@ -27,7 +27,7 @@ WIDEST_RADIUS_PX = 12.0  # and on levels where it is no wider than this.
 
 DUE, SKIPPED = -1, 127  # in `Plan.cells`
 NEW = -1  # in `Finds.sources`
-_TILE_CELLS = TILE_PX // CELL_PX
+TILE_CELLS = TILE_PX // CELL_PX
 
 
 class Plan(NamedTuple):
@@ -47,7 +47,7 @@ class Finds(NamedTuple):
 
 def build_plan(name: str, shape: tuple[int, ...], memory: Memory) -> Plan:
     rows, columns = (-(-side // TILE_PX) for side in shape)
-    cells = memory.take(f"{name}.plan", (rows * _TILE_CELLS, columns * _TILE_CELLS), np.int8)
+    cells = memory.take(f"{name}.plan", (rows * TILE_CELLS, columns * TILE_CELLS), np.int8)
     return Plan(cells, *memory.take(f"{name}.lights", (2, rows, columns), np.complex64))
 
 
@@ -61,8 +61,9 @@ def build_finds(name: str, room: int, memory: Memory) -> Finds:
 
 
 @inlined
-def has_changed(light: complex, earlier: complex) -> bool:
-    return not squared(light - earlier) <= LIGHT_CHANGE**2 * squared(light)
+def has_changed(light: complex, earlier: complex, share: float) -> bool:
+    """By more than that share of its length. NaN counts as a change."""
+    return not squared(light - earlier) <= share**2 * squared(light)
 
 
 @kernel
@@ -75,10 +76,11 @@ def plan_search(plan: Plan, odometry: Odometry, was_complete: bool) -> bool:
     fill(flat(plan.cells), SKIPPED)
     for row in range(plan.lights.shape[0]):
         for column in range(plan.lights.shape[1]):
-            if odometry.due[row, column] or has_changed(plan.lights[row, column], plan.searched_lights[row, column]):
-                top, left = row * _TILE_CELLS, column * _TILE_CELLS
-                fill_window(plan.cells, (top, top + _TILE_CELLS, left, left + _TILE_CELLS), i64(DUE))
-                plan.searched_lights[row, column] = plan.lights[row, column]
+            light = plan.lights[row, column]
+            if odometry.due[row, column] or has_changed(light, plan.searched_lights[row, column], LIGHT_CHANGE):
+                top, left = row * TILE_CELLS, column * TILE_CELLS
+                fill_window(plan.cells, (top, top + TILE_CELLS, left, left + TILE_CELLS), i64(DUE))
+                plan.searched_lights[row, column] = light
                 due_tiles += 1
     if was_complete and due_tiles <= MOST_DUE_SHARE * plan.lights.size:
         return True
@@ -139,8 +141,8 @@ def _cells_under(p: Proposal, cells: np.ndarray) -> Window:
 @inlined
 def _has_changed_tile(under: Window, due: np.ndarray) -> bool:
     reasons = 0
-    for row in range(under[0] // _TILE_CELLS, (under[1] - 1) // _TILE_CELLS + 1):
-        for column in range(under[2] // _TILE_CELLS, (under[3] - 1) // _TILE_CELLS + 1):
+    for row in range(under[0] // TILE_CELLS, (under[1] - 1) // TILE_CELLS + 1):
+        for column in range(under[2] // TILE_CELLS, (under[3] - 1) // TILE_CELLS + 1):
             reasons |= due[row, column]
     return reasons & CHANGED != 0
 

@@ -18,9 +18,12 @@ from onboard.compiled import kernel
 from onboard.image import Image
 from onboard.image.frame import build_image, load_frame, run_image
 from onboard.memory import Memory
+from onboard.reuse import DUE
 from onboard.rocks.frame import frame_of
+from onboard.rocks.light import survey_light
 from onboard.rocks.patches import CLUES, describe, patch_points
 from onboard.rocks.search import build_rock_search, keep_accepted, propose_seeds
+from onboard.rocks.seeds import Search
 from onboard.rocks.settings import RockSettings
 from onboard.rocks.table import megapixels
 from onboard.rocks.weights import ROCK_WEIGHTS, SHEAR, SHIFT_B
@@ -70,11 +73,12 @@ def _harvest(scene: Scene, name: str, weights: Weights, random: np.random.Genera
     search, found = build_rock_search(settings, weights, image, memory)
     viewpoint = Viewpoint(width, height, None, memory)
     viewpoint.run(State(sun_azimuth_deg=scene.sun_azimuth_deg + random.normal(0, random.choice(_AZIMUTH_ERRORS_DEG))))
-    propose_seeds(search.seeds, search.light, search.least_contrast, image, viewpoint.view, found)
-    proposals = found.table[: found.count[0]]
+    survey_light(viewpoint.view, search.light, width, height)
+    everywhere = Search(np.full_like(search.plan.cells, DUE), search.windows[:0], True, 0)
+    proposals = search.proposals[: propose_seeds(search, image, everywhere, found)]
     if name == "second_pass":
-        keep_accepted(search.first_pass, search.shortlist, _FIRST_PASS_LOGIT, image, found)
-        proposals = found.table[: found.count[0]]
+        count = keep_accepted(search.first_pass, search.shortlist, _FIRST_PASS_LOGIT, image, proposals, found)
+        proposals = proposals[:count]
         proposals = np.concatenate([proposals, _jittered(proposals, random)])
     proposals = random.permutation(proposals)[:_MOST_A_SCENE]
     inputs = np.empty((len(proposals), ROCK_WEIGHTS.widths[name][0]), np.int16)

@@ -20,7 +20,7 @@ class ShadowFinder:
         memory, settings = Memory(), CraterSettings()
         self._image_memory, self.image = build_image(width, height, None, None, memory)
         self._shadow_memory, self.shadows = build_shadows(settings, self.image, memory)
-        self._scratch = build_candidates(settings, self.image, self.shadows, memory)
+        self._scratch = build_candidates(settings, self.image, self.shadows, self._shadow_memory.band, memory)
         self._everywhere = np.full_like(build_plan("craters", (height, width), memory).cells, DUE)
         self.unexamined = np.zeros_like(self.image.hardware.cells)
 

@@ -28,11 +28,14 @@ class Candidates(NamedTuple):
     proposals: np.ndarray
 
 
-def build_candidates(settings: CraterSettings, image: Image, shadows: Shadows, memory: Memory) -> Candidates:
+def build_candidates(
+    settings: CraterSettings, image: Image, shadows: Shadows, spare: np.ndarray, memory: Memory
+) -> Candidates:
+    """`spare` is the shadow stage's scratch, which the pairs take over."""
     pairs = len(shadows.points) + 1
     proposals = max(candidate_room(settings, image), tunables.POLLED_SHADOWS + tunables.POLLED_SPECKS)
     return Candidates(
-        memory.take("craters.pairs", pairs, PAIR),
+        spare.view(np.uint8)[: pairs * PAIR.itemsize].view(PAIR),
         memory.take("craters.pair_ranks", pairs, np.int16),
         memory.take("craters.pair_order", pairs, np.int32),
         memory.take("craters.pair_tally", RANKS, np.int32),
@@ -51,14 +54,16 @@ def propose_along_light(
     """
     points, pairs, order = shadows.points[: shadows.count[0]], scratch.pairs, scratch.order
     found = pair_along_light(shadows.levels, points, field, plan, pairs, scratch.ranks)
-    order_by_rank(scratch.ranks, found, order, scratch.tally)
     count = min(found, len(proposals))
-    _mark_unexamined(points, pairs, order[count:found], unexamined)
-    _in_frame_order(order[:count], scratch.ranks[:found])
+    if found > count:
+        order_by_rank(scratch.ranks, found, order, scratch.tally)
+        _mark_unexamined(points, pairs, order[count:found], unexamined)
+        _in_frame_order(order[:count], scratch.ranks[:found])
     for n in range(count):
-        place_between(points, pairs[order[n]], proposals[n])
+        pair = pairs[order[n] if found > count else n]
+        place_between(points, pair, proposals[n])
         shape_proposal(field, proposals[n])
-        grow(proposals[n], pair_radius_px(points, pairs[order[n]]))
+        grow(proposals[n], pair_radius_px(points, pair))
     return count, found > count
 
 

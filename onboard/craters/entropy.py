@@ -8,6 +8,8 @@ from onboard.compiled import inlined, kernel
 
 SHADOW, GROUND, HIGHLIGHT = 0, 1, 2
 _TIE = 1e-10  # A later pair must win by more than rounding, so ties fall the same way on every processor.
+_PLAINLY = 1e-6  # far more than rounding
+_STRIDE = 7  # bins between the splits that are tried first
 
 
 @inlined
@@ -33,12 +35,26 @@ def split(histogram: np.ndarray, sums: np.ndarray) -> tuple[int, int]:
     for beta in range(bins):
         highlight[beta] = _entropy(sums, beta + 1, bins)
     best, best_alpha, best_beta = -1.0, 0, 0
-    for alpha in range(bins):
+    for alpha in range(0, bins, _STRIDE):  # No split that is plainly worse than the best of a few need be worked out.
         shadow = _entropy(sums, 0, alpha + 1)
-        for beta in range(alpha, bins):
-            total = shadow + _entropy(sums, alpha + 1, beta + 1) + highlight[beta]
-            if total > best + _TIE:
-                best, best_alpha, best_beta = total, alpha, beta
+        for beta in range(alpha, bins, _STRIDE):
+            best = max(best, shadow + _entropy(sums, alpha + 1, beta + 1) + highlight[beta] - _PLAINLY)
+    for alpha in range(bins):
+        if alpha and not histogram[alpha]:  # An empty bin changes no class.
+            continue
+        shadow, below, below_sum = _entropy(sums, 0, alpha + 1), sums[0, alpha + 1], sums[1, alpha + 1]
+        counts, count_sums, highlights = sums[0, alpha + 1 :], sums[1, alpha + 1 :], highlight[alpha:]
+        slope, intercept = 1.0, -1.0  # of a tangent to the logarithm, which bounds it and costs far less
+        for n in range(bins - alpha):
+            count, count_sum = counts[n] - below, count_sums[n] - below_sum
+            if count * (shadow + highlights[n] + _PLAINLY + intercept + slope * count - best) < count_sum:
+                continue
+            ground = 0.0
+            if count > 0:
+                logarithm = math.log(count)
+                ground, slope, intercept = logarithm - count_sum / count, 1 / count, logarithm - 1
+            if shadow + ground + highlights[n] > best + _TIE:
+                best, best_alpha, best_beta = shadow + ground + highlights[n], alpha, alpha + n
     return best_alpha, best_beta
 
 

@@ -1,7 +1,7 @@
 """The Sun stage: the view's foreshortening, and the Sun's azimuth, checked if it is given and else estimated.
 
 Azimuths here are radians clockwise from the field's north. An estimate is held from frame to frame, and a frame that
-plainly says otherwise replaces it at once.
+plainly says otherwise replaces it at once. While the same ground is tracked, it is read only once a cycle.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from onboard.common.proposals import PROPOSAL
 from onboard.common.weights import Weights
+from onboard.common.window import flat
 from onboard.compiled import i64, inlined, kernel
 from onboard.craters import foreshortening, tunables
 from onboard.craters.candidates import Candidates
@@ -19,13 +20,24 @@ from onboard.craters.outputs import SUN, CraterStatus, Shadows, Sunlight, SunRec
 from onboard.craters.scout import Scout, build_scout, scout_craters
 from onboard.craters.sun_check import CLAIM, check_sun
 from onboard.craters.sun_poll import SunPoll, build_sun_poll, confidence, count_votes, poll_specks
-from onboard.geometry import VIEW
+from onboard.geometry import VIEW, View
 from onboard.image import Image
 from onboard.memory import Memory
+from onboard.odometry.outputs import CHANGED, Odometry, scale_and_turn
+from onboard.reuse import has_changed, move_with_ground
 
 _NO_AZIMUTH, _ESTIMATED = CraterStatus.NO_SUN_AZIMUTH.value, CraterStatus.SUN_ESTIMATED.value
 _CARRIED, _DISAGREES = CraterStatus.SUN_CARRIED.value, CraterStatus.SUN_DISAGREES.value
-_LAST_FRAME = np.dtype([("exists", "?"), ("had_attitude", "?")])
+_LAST_FRAME = np.dtype(
+    [
+        ("north", "c16"),  # the image of a step north, at the centre, if there was an attitude
+        ("age", "i8"),  # in frames, of the scout's craters and of the estimate
+        ("exists", "?"),
+        ("had_attitude", "?"),
+        ("had_azimuth", "?"),
+    ],
+    align=True,
+)
 
 
 class SunMemory(NamedTuple):
@@ -65,35 +77,62 @@ def reset_sun(own: SunMemory) -> None:
 
 @kernel
 def run_sun(
-    own: SunMemory, image: Image, shadows: Shadows, views: np.ndarray, last_suns: np.ndarray, out: Sunlight
-) -> None:
+    own: SunMemory, image: Image, shadows: Shadows, views: np.ndarray, last_suns: np.ndarray, odometry: Odometry,
+    out: Sunlight,
+) -> None:  # fmt: skip
     """`views` holds the predicted VIEW, and `last_suns` the SUN that the crater stage gave for the frame before."""
     out.views[0], out.sun[0] = views[0], last_suns[0]
     view, sun, noise_dn = out.views[0], out.sun[0], image.noise_dn[0]
     has_attitude, is_given = view["has_attitude"], view["has_sun_azimuth"]
-    _forget_if_stale(own.last_frame, own.claim, has_attitude, sun)
-
-    out.scouted_count[0] = 0
-    if not (has_attitude and is_given):
-        out.scouted_count[0] = scout_craters(own.scout, own.poll.scratch, shadows, noise_dn, not is_given, out.scouted)
-    scouted = out.scouted[: out.scouted_count[0]]
     if has_attitude:
         foreshortening.from_view(view, out.field)
+    reuses = _may_reuse(own.last_frame, view, odometry, out)
+    _forget_if_stale(own.last_frame, own.claim, has_attitude, sun)
+
+    if has_attitude and is_given:
+        out.scouted_count[0] = 0
+    elif reuses:
+        move_with_ground(out.scouted[: out.scouted_count[0]], odometry.shifts)
     else:
+        out.scouted_count[0] = scout_craters(own.scout, own.poll.scratch, shadows, noise_dn, not is_given, out.scouted)
+    scouted = out.scouted[: out.scouted_count[0]]
+    if not has_attitude:
         foreshortening.from_craters(scouted, out.field, own.systems, own.planes)
 
     if is_given:  # It is kept for a later frame that comes without one.
         sun["azimuth_rad"], sun["confidence"], sun["weight"] = foreshortening.azimuth_of(view, out.field), 1.0, 0.0
-        sun["is_disputed"] = _is_disputed(own, shadows, noise_dn, sun["azimuth_rad"], out)
+        sun["is_disputed"] = _is_disputed(own, shadows, noise_dn, sun["azimuth_rad"], reuses, out)
         out.status[0] = _DISAGREES if sun["is_disputed"] else 0
-    else:
+    elif not reuses:
         azimuth_rad, lead = _read_sun(own.poll, shadows, noise_dn, scouted, out.field, own.crater_votes)
         out.status[0] = _update_estimate(azimuth_rad, lead, sun)
+    elif not has_attitude:
+        turn = scale_and_turn(odometry.shifts, complex(image.pixels.shape[1] / 2, image.pixels.shape[0] / 2))
+        sun["azimuth_rad"] += math.atan2(turn.imag, turn.real)
     sun["is_estimated"] = out.status[0] & _ESTIMATED != 0
     if sun["is_estimated"]:
         foreshortening.set_azimuth(out.field, sun["azimuth_rad"], view)
     if not math.isnan(sun["azimuth_rad"]):
         foreshortening.turn_to_sun(out.field, math.sin(sun["azimuth_rad"]), math.cos(sun["azimuth_rad"]))
+
+
+@inlined
+def _may_reuse(last_frames: np.ndarray, view: View, odometry: Odometry, last_light: Sunlight) -> bool:
+    """Whether the scout's craters and the last poll still stand. A Sun that is in any doubt is read in every frame."""
+    last, carry, field = last_frames[0], odometry.carry[0], last_light.field
+    centre, changed_tiles = field[field.shape[0] // 2, field.shape[1] // 2], 0
+    north = complex(centre[foreshortening.X_NORTH], centre[foreshortening.Y_NORTH]) if view["has_attitude"] else 0j
+    for reasons in flat(odometry.due):
+        changed_tiles += reasons & CHANGED != 0
+    reuses = (
+        last["age"] + 1 < carry["cycle"]
+        and changed_tiles <= tunables.MOST_CHANGED_SHARE * odometry.due.size
+        and last_light.status[0] & (_NO_AZIMUTH | _CARRIED | _DISAGREES) == 0
+        and last["had_azimuth"] == view["has_sun_azimuth"]
+        and not has_changed(north, last["north"], tunables.MOST_TURN)
+    )
+    last["north"], last["had_azimuth"], last["age"] = north, view["has_sun_azimuth"], last["age"] + 1 if reuses else 0
+    return reuses
 
 
 @inlined
@@ -119,8 +158,10 @@ def _is_same_side(first_rad: float, second_rad: float) -> bool:
 
 
 @kernel
-def _is_disputed(own: SunMemory, shadows: Shadows, noise_dn: float, azimuth_rad: float, out: Sunlight) -> bool:
-    if not check_sun(own.claim[0], own.poll, shadows, noise_dn, out.field, azimuth_rad):
+def _is_disputed(
+    own: SunMemory, shadows: Shadows, noise_dn: float, azimuth_rad: float, reuses: bool, out: Sunlight
+) -> bool:
+    if not check_sun(own.claim[0], own.poll, shadows, noise_dn, out.field, azimuth_rad, reuses):
         return False
     # Foreshortened grain can fool the poll, so plain craters have the last word.
     seeks_sun = np.bool_(True)  # A literal would compile the scout a second time.

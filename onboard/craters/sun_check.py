@@ -17,6 +17,7 @@ CLAIM = np.dtype(
         ("north", "f8"),
         ("weight", "f8"),
         ("part", "i8"),
+        ("rests", "i8"),  # frames that may still go without a poll
         ("is_disputed", "?"),
     ],
     align=True,
@@ -38,17 +39,27 @@ def _overturns(votes: Votes, azimuth_rad: float, is_disputed: bool) -> bool:
 
 @kernel
 def check_sun(
-    claim: Claim, poll: SunPoll, shadows: Shadows, noise_dn: float, field: np.ndarray, azimuth_rad: float
+    claim: Claim,
+    poll: SunPoll,
+    shadows: Shadows,
+    noise_dn: float,
+    field: np.ndarray,
+    azimuth_rad: float,
+    is_same_ground: bool,
 ) -> bool:
     """Whether an azimuth, clockwise from the field's north, is in dispute. Ground that cannot tell changes nothing."""
     polls_all = not math.cos(azimuth_rad - claim["azimuth_rad"]) >= math.cos(tunables.SAME_SUN_RAD)
     if polls_all:
         claim["azimuth_rad"], claim["part"], claim["is_disputed"] = azimuth_rad, 0, False
+    elif is_same_ground and claim["rests"] > 0:
+        votes = Votes(claim["east"], claim["north"], claim["weight"])
+        claim["rests"] -= 1
     else:
         votes = count_votes(poll, shadows, noise_dn, field, i64(claim["part"]), i64(tunables.CHECK_PARTS))
         claim["part"] = (claim["part"] + 1) % tunables.CHECK_PARTS
-        is_loud = math.hypot(votes.east, votes.north) >= tunables.ALARM_WEIGHT
-        polls_all = is_loud and _overturns(votes, azimuth_rad, claim["is_disputed"])
+        is_against = _overturns(votes, azimuth_rad, claim["is_disputed"])
+        polls_all = is_against and math.hypot(votes.east, votes.north) >= tunables.ALARM_WEIGHT
+        claim["rests"] = 0 if is_against else tunables.CHECK_RESTS
         kept = 1 - 1 / tunables.CHECK_PARTS
         votes = Votes(
             kept * claim["east"] + votes.east,
@@ -56,7 +67,7 @@ def check_sun(
             kept * claim["weight"] + votes.weight,
         )
     if polls_all:
-        votes = count_votes(poll, shadows, noise_dn, field, i64(0), i64(1))
+        votes, claim["rests"] = count_votes(poll, shadows, noise_dn, field, i64(0), i64(1)), 0
     claim["east"], claim["north"], claim["weight"] = votes
     if confidence(votes) >= tunables.VERDICT_CONFIDENCE and _overturns(votes, azimuth_rad, claim["is_disputed"]):
         claim["is_disputed"] = not claim["is_disputed"]

@@ -56,8 +56,13 @@ SHADING_KEPT = 0.7  # of the craters' evidence, each frame; a turning camera mov
 SHADED_CRATERS = 300  # the best, whose shading is measured; it bounds the time
 SHADING_RADII, SHADING_SPACING = (0.35, 0.65), 0.3  # of two rings of samples on a crater's walls, in its radii
 
+# The scout and the estimate are worked again before their cycle is up, after either of these.
+MOST_CHANGED_SHARE = 0.25  # of the tiles; a Sun that moved would change them all
+MOST_TURN = 0.05  # radians of the given attitude in a frame; no picture that is carried turns so fast
+
 # The check of a given azimuth.
 CHECK_PARTS = 6  # After the first frame, each frame polls this share of its shadows, a different one in turn.
+CHECK_RESTS = 2  # frames with no poll after one that agrees, while the same ground is tracked; it has no more to say
 DISPUTED_RAD, AGREED_RAD = math.radians(60), math.radians(45)  # Between the two, the last verdict stands.
 VERDICT_CONFIDENCE = 0.35  # to change a verdict either way
 ALARM_WEIGHT = 1.5  # of one part's votes against the verdict, at which the whole frame is polled at once

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from onboard.common.abundance import abundance_from
+from onboard.common.pyramid import Hardware, is_hardware
 from onboard.compiled import inlined, kernel
 from onboard.rocks import tunables
 from onboard.rocks.greys import quantile_dn
@@ -14,7 +15,7 @@ _SAMPLES = 6  # along a side of a cell
 
 
 @inlined
-def _open_px(pixels: np.ndarray, mask: np.ndarray, top: int, left: int, side: int, shadow_dn: float) -> float:
+def _open_px(pixels: np.ndarray, hardware: Hardware, top: int, left: int, side: int, shadow_dn: float) -> float:
     """About how many pixels of a cell are neither masked nor in shadow."""
     height, width = min(side, pixels.shape[0] - top), min(side, pixels.shape[1] - left)
     seen = 0
@@ -22,13 +23,13 @@ def _open_px(pixels: np.ndarray, mask: np.ndarray, top: int, left: int, side: in
         y = top + (2 * i + 1) * height // (2 * _SAMPLES)
         for j in range(_SAMPLES):
             x = left + (2 * j + 1) * width // (2 * _SAMPLES)
-            seen += pixels[y, x] > shadow_dn and not mask[y, x]
+            seen += not is_hardware(hardware, x, y) and pixels[y, x] > shadow_dn
     return seen * height * width / _SAMPLES**2
 
 
 @kernel
 def frame_abundance(
-    rocks: np.ndarray, pixels: np.ndarray, mask: np.ndarray, histogram: np.ndarray, light: LightGrid
+    rocks: np.ndarray, pixels: np.ndarray, hardware: Hardware, histogram: np.ndarray, light: LightGrid
 ) -> float:
     """NaN where the frame shows too little ground, or shows it too coarsely, to tell."""
     finest_m = math.inf
@@ -40,7 +41,7 @@ def frame_abundance(
         for column in range(light.cells.shape[1]):
             cell, side = light.cells[row, column], 1 << light.shift
             if cell["pixel_m"] <= tunables.COARSEST_PER_FINEST * finest_m:
-                ground_m2 += cell["pixel_m2"] * _open_px(pixels, mask, row * side, column * side, side, shadow_dn)
+                ground_m2 += cell["pixel_m2"] * _open_px(pixels, hardware, row * side, column * side, side, shadow_dn)
                 coarsest_m = max(coarsest_m, cell["pixel_m"])
     smallest_m = tunables.COMPLETE_PX * coarsest_m
     one_rock_m2 = math.pi / 4 * smallest_m**2

@@ -54,7 +54,7 @@ def fill_hidden(hardware: Hardware, level: int, p: Proposal, pattern: Pattern, s
             samples[k] = mean
 
 
-@kernel
+@inlined
 def is_beside_hardware(hardware: Hardware, rock: Rock) -> bool:
     """Whether hardware hides part of a rock, or the ground that would tell it from a crater's rim."""
     reach_px = tunables.CLEAR_RADII * rock["diameter_px"] / 2 + tunables.CLEAR_PX

@@ -18,11 +18,12 @@ LIGHT = np.dtype(
         ("along_m", "f8"),  # ground covered by one pixel in that direction
         ("pixel_m", "f8"),  # and in the direction that is least foreshortened, by which a rock's width goes
         ("pixel_m2", "f8"),
+        ("tail_px", "f8"),  # how far even the lowest rock of a seed's size casts its shadow
         ("step_x", "i2"),  # STEP_PX along the light, in whole pixels
         ("step_y", "i2"),
         ("flank_x", "i2"),  # FLANK_PX across it
         ("flank_y", "i2"),
-        ("tail_x", "i2"),  # along the light, to where even the lowest rock of a seed's size still casts its shadow
+        ("tail_x", "i2"),  # so far along the light
         ("tail_y", "i2"),
         ("run_end", "i8"),  # the next column that has another step
     ]
@@ -43,7 +44,7 @@ def build_light_grid(name: str, pixels: np.ndarray, memory: Memory) -> LightGrid
 
 
 @inlined
-def _survey_cell(view: View, x_px: float, y_px: float, cell: Light) -> None:
+def _survey_cell(view: View, x_px: float, y_px: float, tail_px: float, cell: Light) -> None:
     xe, ye, xn, yn = ground_axes(view, x_px, y_px)
     sun_x, sun_y = xe * view["sun_east"] + xn * view["sun_north"], ye * view["sun_east"] + yn * view["sun_north"]
     length, area = math.sqrt(sun_x**2 + sun_y**2), abs(xe * yn - xn * ye)
@@ -62,8 +63,7 @@ def _survey_cell(view: View, x_px: float, y_px: float, cell: Light) -> None:
         np.rint(-tunables.FLANK_PX * cell["down_y"]),
         np.rint(tunables.FLANK_PX * cell["down_x"]),
     )
-    tail_px = tunables.LOWEST_SEED_PX / math.tan(view["sun_elevation_rad"]) if view["has_sun_elevation"] else 0.0
-    tail_px = min(
+    cell["tail_px"] = tail_px = min(
         max(tail_px * cell["pixel_m"] / (cell["along_m"] + 1e-300), tunables.STEP_PX), tunables.LONGEST_TAIL_PX
     )
     cell["tail_x"], cell["tail_y"] = np.rint(tail_px * cell["down_x"]), np.rint(tail_px * cell["down_y"])
@@ -72,11 +72,12 @@ def _survey_cell(view: View, x_px: float, y_px: float, cell: Light) -> None:
 @kernel
 def survey_light(view: View, grid: LightGrid, width: int, height: int) -> None:
     side, (rows, columns) = 1 << grid.shift, grid.cells.shape
+    tail_px = tunables.LOWEST_SEED_PX / math.tan(view["sun_elevation_rad"]) if view["has_sun_elevation"] else 0.0
     for row in range(rows):
         y_px = (row * side + min((row + 1) * side, height) - 1) / 2
         for column in range(columns - 1, -1, -1):
             cell, after = grid.cells[row, column], grid.cells[row, min(column + 1, columns - 1)]
-            _survey_cell(view, (column * side + min((column + 1) * side, width) - 1) / 2, y_px, cell)
+            _survey_cell(view, (column * side + min((column + 1) * side, width) - 1) / 2, y_px, tail_px, cell)
             joins = column + 1 < columns and cell["step_x"] == after["step_x"] and cell["step_y"] == after["step_y"]
             cell["run_end"] = after["run_end"] if joins else column + 1
 

@@ -1,4 +1,4 @@
-"""What the two rock stages report."""
+"""What the rock stage reports."""
 
 import enum
 from typing import NamedTuple, NewType
@@ -23,13 +23,6 @@ Rock = NewType("Rock", np.void)
 class RockStatus(enum.IntFlag):
     ROCKS_FULL = enum.auto()  # Some rocks had no room in the table; their ground is unknown.
     ROCK_CANDIDATES_FULL = enum.auto()  # The faintest candidates were not examined; their ground is unknown.
-
-
-class RockCandidates(NamedTuple):
-    table: np.ndarray  # PROPOSAL: what both networks accept, best first
-    count: np.ndarray  # type: ignore[assignment]
-    unexamined: np.ndarray  # 1 in each cell where a full table had to drop something
-    status: np.ndarray  # one word of RockStatus
 
 
 class Rocks(NamedTuple):

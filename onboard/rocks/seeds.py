@@ -11,8 +11,10 @@ import numpy as np
 from onboard.common.pyramid import Hardware, is_hardware
 from onboard.common.ranking import RANKS
 from onboard.common.unexamined import CANDIDATE_MARGIN, mark_box
+from onboard.common.window import Window, fill, load_window
 from onboard.compiled import i64, inlined, kernel, u8, u16, u32, u64
 from onboard.memory import Memory
+from onboard.reuse import is_searched
 from onboard.rocks import tunables
 from onboard.rocks.greys import shadow_level_dn
 from onboard.rocks.light import Light, LightGrid, light_at
@@ -34,9 +36,28 @@ class Seeds(NamedTuple):
     peak_words: np.ndarray  # the same bytes
     busy_words: np.ndarray
     columns: np.ndarray
+    usual_shares: np.ndarray  # of each level, as last measured
 
 
-def build_seeds(width: int, room: int, memory: Memory) -> Seeds:
+class Search(NamedTuple):
+    """Where seeds are sought in this frame."""
+
+    cells: np.ndarray  # of the plan
+    windows: np.ndarray  # that cover the searched cells, if any are skipped
+    is_whole: bool
+    frame: int  # The levels take turns by it to have their usual gradient measured, unless the search is whole.
+
+
+class Level(NamedTuple):
+    number: int
+    pixels: np.ndarray
+    width: int
+    height: int
+    least: Least
+
+
+def build_seeds(layout: np.ndarray, room: int, memory: Memory) -> Seeds:
+    width = int(layout[0, 2])
     peaks = memory.take("rock_search.peaks", -(-width // _WORD) * _WORD, np.uint8)
     return Seeds(
         memory.take("rock_search.seeds", 2 * room, SEED),
@@ -46,6 +67,7 @@ def build_seeds(width: int, room: int, memory: Memory) -> Seeds:
         peaks.view(np.uint64),
         memory.take("rock_search.busy_words", len(peaks) // _WORD, np.uint16),
         memory.take("rock_search.columns", len(peaks), np.uint16),
+        memory.take("rock_search.usual_shares", len(layout), np.float64),
     )
 
 
@@ -63,17 +85,17 @@ def _respond(up: np.ndarray, here: np.ndarray, down: np.ndarray, least: Least, o
 
 
 @inlined
-def _respond_row(pixels: np.ndarray, grid: LightGrid, level: int, y: int, least: Least, out: np.ndarray) -> None:
+def _respond_row(level: Level, grid: LightGrid, y: int, left: int, right: int, out: np.ndarray) -> None:
     """One call for each run of cells that share a step; looking straight down, that is the whole row."""
-    cells = grid.cells[(y << level) >> grid.shift]
-    width, start, column = len(out), tunables.STEP_PX, 0
-    while column < len(cells):
+    cells, pixels, start = grid.cells[(y << level.number) >> grid.shift], level.pixels, left
+    column = (left << level.number) >> grid.shift
+    while start < right:
         cell = cells[column]
         column = cell["run_end"]
-        end = min((column << grid.shift) >> level, width - tunables.STEP_PX)
+        end = min((column << grid.shift) >> level.number, right)
         if end > start:
-            here, step = y * width + start, cell["step_y"] * width + cell["step_x"]
-            _respond(pixels[here - step :], pixels[here:], pixels[here + step :], least, out[start:end])
+            here, step = y * level.width + start, cell["step_y"] * level.width + cell["step_x"]
+            _respond(pixels[here - step :], pixels[here:], pixels[here + step :], level.least, out[start:end])
             start = end
 
 
@@ -133,12 +155,13 @@ def _usual_share(pixels: np.ndarray, width: int, height: int, grid: LightGrid, l
 
 
 @inlined
-def _strength(pixels: np.ndarray, width: int, height: int, cell: Light, x: int, y: int, least: Least) -> int:
+def _strength(level: Level, cell: Light, x: int, y: int) -> int:
     """From 0 to 255, by contrast; -1 unless the drop is steeper here than to both sides, across the light.
 
     That rules out the long edges of craters' shadows, and a large rock on the levels that are too fine for it.
     Under a low Sun every clod has such a drop, so there the shadow must also be as long as a rock's.
     """
+    _, pixels, width, height, least = level
     lit, g1 = _drop(pixels, width, height, cell, x, y)
     if _pixel(pixels, width, height, x + cell["tail_x"], y + cell["tail_y"]) > lit - g1 + (g1 >> 3) + least[1]:
         return -1
@@ -180,45 +203,74 @@ def _thin(seeds: Seeds, count: int, unexamined: np.ndarray) -> tuple[int, int]:
 @kernel
 def find_seeds(
     pyramid: np.ndarray, layout: np.ndarray, hardware: Hardware, histogram: np.ndarray, grid: LightGrid,
-    contrast: float, noise_dn: float, seeds: Seeds, unexamined: np.ndarray,
+    contrast: float, noise_dn: float, search: Search, seeds: Seeds, unexamined: np.ndarray,
 ) -> tuple[int, bool]:  # fmt: skip
     """Returns how many seeds are in the table, and whether weaker ones had no room."""
-    count, least_rank, responses = i64(0), i64(0), seeds.responses
-    lit_share = shadow_level_dn(histogram)[1]
-    for level in range(len(layout)):
-        pixels, height, width = pyramid[layout[level, 0] :], layout[level, 1], layout[level, 2]
-        usual = _usual_share(pixels, width, height, grid, level, seeds.tally)
-        share = i64(
-            max(min(tunables.USUAL_TIMES * usual, tunables.MOST_G1_SHARE * lit_share * 128), contrast * lit_share * 128)
-        )
-        floor_dn = min(max(i64(tunables.NOISE_SIGMAS * noise_dn) >> level, tunables.LEAST_DROP_DN), 255)
-        least = min(share, i64(max(tunables.MOST_DROP_SHARE, contrast) * lit_share * 128)), floor_dn, share
-        responses[:] = 0
-        seeds.peaks[:] = 0
-        for y in range(tunables.STEP_PX - 1, height - tunables.STEP_PX):
-            above, row, below = responses[(y + 2) % 3], responses[y % 3], responses[(y + 1) % 3]
-            if y + 1 < height - tunables.STEP_PX:
-                _respond_row(pixels, grid, level, y + 1, least, below[:width])
-            else:
-                below[:] = 0
-            _mark_peaks(above, row, below, seeds.peaks[1 : width - 1])
-            for i in range(_list_peaks(seeds, width)):
-                x = i64(seeds.columns[i])
-                strength = _strength(pixels, width, height, light_at(grid, x << level, y << level), x, y, least)
-                if strength < 0 or is_hardware(hardware, x << level, y << level):
-                    continue
-                rank = (strength + tunables.LEVEL_RANKS * level) * _TIES + (3 * x + 5 * y + (x >> 3) + (y >> 3)) % _TIES
-                if rank < least_rank:
-                    _give_up(level, x, y, unexamined)
-                    continue
-                seed = seeds.table[count]
-                seed["x"], seed["y"], seed["level"], seed["rank"] = x, y, level, rank
-                count += 1
-                if count == len(seeds.table):
-                    count, least_rank = _thin(seeds, count, unexamined)
+    count, least_rank, lit_share = i64(0), i64(0), shadow_level_dn(histogram)[1]
+    for number in range(len(layout)):
+        pixels, height, width = pyramid[layout[number, 0] :], layout[number, 1], layout[number, 2]
+        if search.is_whole or number == search.frame % len(layout):
+            seeds.usual_shares[number] = _usual_share(pixels, width, height, grid, number, seeds.tally)
+        least = _thresholds(seeds.usual_shares[number], contrast, lit_share, noise_dn, number)
+        level, is_whole = Level(number, pixels, width, height, least), search.is_whole or number >= tunables.WHOLE_LEVEL
+        for i in range(1 if is_whole else len(search.windows)):
+            window = (0, layout[0, 1], 0, layout[0, 2]) if is_whole else load_window(search.windows[i])
+            count, least_rank = _search_window(
+                level, window, search.cells, hardware, grid, seeds, count, least_rank, unexamined
+            )
     if count > len(seeds.table) // 2:
         count, least_rank = _thin(seeds, count, unexamined)
     return count, least_rank > 0
+
+
+@inlined
+def _thresholds(usual: float, contrast: float, lit_share: float, noise_dn: float, level: int) -> Least:
+    share = i64(
+        max(min(tunables.USUAL_TIMES * usual, tunables.MOST_G1_SHARE * lit_share * 128), contrast * lit_share * 128)
+    )
+    floor_dn = min(max(i64(tunables.NOISE_SIGMAS * noise_dn) >> level, tunables.LEAST_DROP_DN), 255)
+    return min(share, i64(max(tunables.MOST_DROP_SHARE, contrast) * lit_share * 128)), floor_dn, share
+
+
+@inlined
+def _search_window(
+    level: Level, window_px: Window, cells: np.ndarray, hardware: Hardware, grid: LightGrid, seeds: Seeds, count: int,
+    least_rank: int, unexamined: np.ndarray,
+) -> tuple[int, int]:  # fmt: skip
+    """Add to the table's `count` seeds. Returns their new count, and the least rank that may join them."""
+    number, edge, responses = level.number, tunables.STEP_PX, seeds.responses
+    top, bottom = max(window_px[0] >> number, edge), min(window_px[1] >> number, level.height - edge)
+    left, right = max(window_px[2] >> number, edge), min(window_px[3] >> number, level.width - edge)
+    if left >= right:
+        return count, least_rank
+    fill(seeds.peaks[right - left : right - left + _WORD], 0)
+    for y in range(top - 2, bottom):  # A peak is higher than its neighbours, in the window or not.
+        above, row, below = responses[(y + 2) % 3], responses[y % 3], responses[(y + 1) % 3]
+        below[left - 1] = below[right] = 0
+        if edge <= y + 1 < level.height - edge:
+            _respond_row(level, grid, y + 1, max(left - 1, edge), min(right + 1, level.width - edge), below)
+        else:
+            fill(below[left:right], 0)
+        if y < top:
+            continue
+        _mark_peaks(above[left - 1 :], row[left - 1 :], below[left - 1 :], seeds.peaks[: right - left])
+        for i in range(_list_peaks(seeds, right - left)):
+            x = left + i64(seeds.columns[i])
+            if not is_searched(cells, x, y, number):
+                continue
+            strength = _strength(level, light_at(grid, x << number, y << number), x, y)
+            if strength < 0 or is_hardware(hardware, x << number, y << number):
+                continue
+            rank = (strength + tunables.LEVEL_RANKS * number) * _TIES + (3 * x + 5 * y + (x >> 3) + (y >> 3)) % _TIES
+            if rank < least_rank:
+                _give_up(number, x, y, unexamined)
+                continue
+            seed = seeds.table[count]
+            seed["x"], seed["y"], seed["level"], seed["rank"] = x, y, number, rank
+            count += 1
+            if count == len(seeds.table):
+                count, least_rank = _thin(seeds, count, unexamined)
+    return count, least_rank
 
 
 @kernel

@@ -4,13 +4,17 @@ Only differences of brightness place the shadow's tip, so a wrong black level do
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NewType
+
+import numpy as np
 
 from onboard.common.abundance import HEIGHT_PER_DIAMETER
 from onboard.common.patches import patch_level
+from onboard.common.plane import NOWHERE, times
 from onboard.common.sampling import FIXED, bilinear, level_of
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View, pixel_to_direction
+from onboard.reuse import has_changed
 from onboard.rocks import tunables
 from onboard.rocks.frame import Frame
 from onboard.rocks.hidden import is_hidden, is_near_hardware
@@ -19,6 +23,17 @@ from onboard.rocks.outputs import Rock
 
 _GREY_ONE = 256  # sample units in one grey level
 _NOT_SEEN = 256 * _GREY_ONE  # brighter than any sample
+
+
+# A shadow that was followed to its tip, which serves the next frames too.
+TRACE = np.dtype(
+    [
+        ("limit", "c8"),  # x + iy diameters down-Sun: one more than it could have reached; NaN for no trace
+        ("reach", "f4"),  # in diameters
+        ("depth", "f4"),
+    ]
+)
+Trace = NewType("Trace", np.void)
 
 
 class Shadow(NamedTuple):
@@ -135,15 +150,23 @@ def shadow_px_per_m(view: View, rock: Rock, light: Light) -> float:
 
 
 @inlined
-def measure(frame: Frame, black_dn: int, view: View, light: Light, rock: Rock) -> Shadow:
+def measure(frame: Frame, black_dn: int, view: View, light: Light, trace: Trace, rock: Rock) -> Shadow:
     """Set a rock's height: that of the half ellipsoid which casts such a shadow. A block is lower, so the error is on
     the safe side. A shadow with no tip gives only a least height, and the rock is then no lower than is usual.
+
+    The rock's `trace` from an earlier frame is used if the light is the same, and replaced if not.
     """
     px_per_m, diameter_m = shadow_px_per_m(view, rock, light), rock["diameter_px"] * light["pixel_m"]
     longest_px = (
         rock["diameter_px"] / 2 + tunables.TALLEST_PER_DIAMETER * diameter_m * px_per_m if px_per_m > 0 else 0.0
     )
-    depth, shadow_px, has_tip = follow_shadow(frame, black_dn, rock, light, longest_px)
+    limit = times(complex(light["down_x"], light["down_y"]), 1 + longest_px / rock["diameter_px"])
+    if has_changed(limit, trace["limit"], tunables.SHADOW_CHANGE):
+        depth, shadow_px, has_tip = follow_shadow(frame, black_dn, rock, light, longest_px)
+        trace["limit"] = limit if has_tip else NOWHERE
+        trace["reach"], trace["depth"] = shadow_px / rock["diameter_px"], depth
+    else:
+        depth, shadow_px, has_tip = float(trace["depth"]), trace["reach"] * rock["diameter_px"], True
     if px_per_m == 0:
         rock["height_m"] = math.nan
         return Shadow(depth, math.nan)

@@ -38,4 +38,4 @@ def write_abundance(image: Image, view: View, light: LightGrid, out: Rocks) -> N
     out.abundance[0] = math.nan
     if view["has_scale"]:
         rocks = out.table[: out.count[0]]
-        out.abundance[0] = frame_abundance(rocks, image.pixels, image.hardware.pixels, image.histogram, light)
+        out.abundance[0] = frame_abundance(rocks, image.pixels, image.hardware, image.histogram, light)

@@ -20,6 +20,11 @@ MOST_DROP_SHARE, MOST_G1_SHARE = 0.6, 0.9  # However rough the ground, a lit fac
 DIM_DN = 8  # keeps the noise in shadows from counting as rough ground
 LEVEL_RANKS = 16  # A full table favours larger rocks, by this much a level.
 
+# Reuse between frames.
+ENTERING_PX = 0.1  # a frame, at the frame's edge; slower ground brings in under a pixel before its turn
+WHOLE_LEVEL = 2  # From this level on, one pass over the frame is quicker than one for each window.
+SHADOW_CHANGE = 0.03  # of the light, at which a shadow is followed anew; at more, a long one strays from its line
+
 # The networks.
 FIRST_PASS_LOGIT = -1.2  # Less finds no more rocks, and gives the second pass more work.
 SMALLEST_PX = 2.5  # across; a smaller rock cannot be told from the ground's grain

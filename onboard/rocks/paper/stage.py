@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.common.plane import NOWHERE
 from onboard.common.pyramid import CELL_PX
 from onboard.common.ranking import RANKS, order_by_rank
 from onboard.common.window import fill, flat
@@ -20,7 +21,7 @@ from onboard.rocks.paper.gradients import ROCK_PIXEL, mark_rock_pixels
 from onboard.rocks.paper.growth import grown_px
 from onboard.rocks.paper.regions import MARGIN_PX, canny, merge_regions
 from onboard.rocks.settings import RockSettings
-from onboard.rocks.shadow import measure
+from onboard.rocks.shadow import TRACE, measure
 from onboard.rocks.table import ROCKS_FULL, build_output, write_abundance
 
 _CLUSTER = np.dtype([("start", "i4"), ("grown_px", "i4")])
@@ -29,6 +30,7 @@ _LISTED, _REPORTED = 2, 3
 
 class PaperRockMemory(NamedTuple):
     light: LightGrid
+    traces: np.ndarray  # one TRACE, which is never reused
     regions: np.ndarray
     marks: np.ndarray
     sums: np.ndarray
@@ -50,6 +52,7 @@ def build_paper_rocks(settings: RockSettings, image: Image, memory: Memory) -> t
     most = -(-height // 2) * -(-width // 2)
     own = PaperRockMemory(
         build_light_grid("rocks", image.pixels, memory),
+        memory.take("rocks.traces", 1, TRACE),
         memory.take("rocks.regions", (height, width), np.uint8),
         memory.take("rocks.marks", (height, width), np.uint8),
         memory.take("rocks.sums", (height + 1, width + 1), np.int32),
@@ -81,7 +84,7 @@ def run_paper_rocks(own: PaperRockMemory, image: Image, views: np.ndarray, out: 
     order_by_rank(own.ranks, found, own.order, own.tally)
     _report(own.clusters, own.order[:found], marks, queue, own.tau3_px, out.table, out.unexamined)
     out.count[0], out.status[0] = min(found, len(out.table)), ROCKS_FULL if found > len(out.table) else 0
-    _add_heights(frame_of(image), view, own.light, out.table[: out.count[0]])
+    _add_heights(frame_of(image), view, own.light, own.traces, out.table[: out.count[0]])
     write_abundance(image, view, own.light, out)
 
 
@@ -140,7 +143,8 @@ def _report(
 
 
 @kernel
-def _add_heights(frame: Frame, view: View, light: LightGrid, rocks: np.ndarray) -> None:
+def _add_heights(frame: Frame, view: View, light: LightGrid, traces: np.ndarray, rocks: np.ndarray) -> None:
     """Not in the paper, but the hazard map needs them."""
     for rock in rocks:
-        measure(frame, i64(0), view, light_at(light, rock["x_px"], rock["y_px"]), rock)
+        traces[0]["limit"] = NOWHERE
+        measure(frame, i64(0), view, light_at(light, rock["x_px"], rock["y_px"]), traces[0], rock)

@@ -59,7 +59,7 @@ def test_block_means_and_their_blur(seed, height, width):
     grid, lines = np.zeros(means.shape, np.int16), np.zeros((2, width + 8), np.int16)
     flatten._block_means(values, grid, lines[0])
     assert np.array_equal(grid, means)
-    flatten._blur(grid, *lines)
+    flatten._blur(grid, np.zeros(grid.size, np.int16))
     taps = np.array([1.0, 2, 1])
     blurred = cv2.sepFilter2D(means.astype(float), -1, taps, taps, borderType=cv2.BORDER_REPLICATE)
     assert np.array_equal(grid, (blurred + 8) // 16)

@@ -111,5 +111,5 @@ def test_the_abundance_solves_the_model_for_the_ground_covered(seed):
     counted, smallest_m = rocks[rocks["diameter_px"] >= tunables.COMPLETE_PX], tunables.COMPLETE_PX * GSD_M
     covered = math.pi / 4 * counted["diameter_px"] @ counted["minor_px"] / SIDE**2
     expected = brentq(lambda k: k * math.exp(-(Q_BASE_PER_M + Q_SLOPE_PER_M / k) * smallest_m) - covered, 1e-5, 1)
-    found = frame_abundance(rocks, image.pixels, image.hardware.pixels, image.histogram, light_from(1.0))
+    found = frame_abundance(rocks, image.pixels, image.hardware, image.histogram, light_from(1.0))
     assert found == pytest.approx(expected, rel=1e-5)
