@@ -4,7 +4,7 @@ python -m benchmarks.carried_finds
 """
 
 import dataclasses
-import math
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from benchmarks import reuse
 from benchmarks.flights import noisy_state
 from benchmarks.survey import BOULDER_SUNS_DEG
 from hil.profiling.workloads import CIRCLE_PX, Flyover
@@ -163,7 +164,7 @@ def _hits(matchings: list[Matching]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _drifts_px(found: np.ndarray, true: np.ndarray) -> list[float]:
-    """How far each carried centre has strayed from its ground since it was measured. Its score is the same till then."""
+    """How far each carried centre has strayed from its ground since it was measured. Till then it keeps its score."""
     firsts: dict[tuple[int, float], complex] = {}
     errors = found["x_px"] - true["x_px"] + 1j * (found["y_px"] - true["y_px"])
     drifts_px = []
@@ -195,13 +196,43 @@ def report(flight: Flight) -> None:
     """Each figure afresh, and then with reuse."""
     fresh, reused = fly(flight, reuses=False), fly(flight, reuses=True)
     before, after = figures(flight, fresh, reuses=False), figures(flight, reused, reuses=True)
-    cells = [f"{name} {before.get(name, math.nan):.3g} / {value:.3g}" for name, value in after.items()]
+    cells = [f"{name} {before[name]:.3g} / {after[name]:.3g}" for name in before]
+    cells += [f"{name} {value:.2f}" for name, value in after.items() if name not in before]
     for name, match in (("craters", match_craters), ("rocks", match_rocks)):
         sure = [rows[rows["score"] >= 0.9] for rows in getattr(fresh, name)]
         cells.append(f"sure {name} kept {_scores(_match(match, getattr(reused, name), sure))['recall']:.3f}")
     print(f"{flight.name}: {', '.join(cells)}", flush=True)
 
 
+def report_new_rocks(name: str, trials: list[tuple[reuse.Trial, State]]) -> None:
+    """Of the rocks that appear between two frames and that fresh work finds in the second, those found with reuse."""
+    pipeline, wanted, found = Pipeline(Config(reuse.SIDE_PX, reuse.SIDE_PX)), 0, 0
+    for (before, _, rocky, places), state in trials:
+        for sensor in reuse.SENSORS.values():
+            shown = []
+            for frames in ([rocky], [before, rocky]):
+                pipeline.reset()
+                for radiance in frames:
+                    rocks = pipeline.step(expose(radiance, sensor, int(radiance is rocky)), state).rocks
+                shown.append({(x, y) for x, y in places if (np.hypot(rocks["x_px"] - x, rocks["y_px"] - y) < 4).any()})
+            wanted, found = wanted + len(shown[0]), found + len(shown[0] & shown[1])
+    print(f"New rocks, {name}: {found} of {wanted}", flush=True)
+
+
+def new_rocks() -> None:
+    for elevation_deg in (5, 25, 50, 70):
+        trials = []
+        for seed, gsd_m in itertools.product(reuse.SEEDS, (0.1, 0.165)):
+            azimuth_deg = (reuse.sun_of(seed, elevation_deg).azimuth_deg - reuse.HEADING_DEG) % 360
+            state = State(sun_azimuth_deg=azimuth_deg, sun_elevation_deg=elevation_deg, gsd_m=gsd_m)
+            trials.append((reuse.rendered(seed, elevation_deg, gsd_m), state))
+        report_new_rocks(f"Sun {elevation_deg}°", trials)
+    for folder in reuse.REAL_SETS if DATA.is_dir() else ():
+        state = State(sun_azimuth_deg=270, sun_elevation_deg=45)
+        report_new_rocks(folder, [(trial, state) for trial in reuse.real(folder)])
+
+
 if __name__ == "__main__":
     for each in flights():
         report(each)
+    new_rocks()

@@ -21,7 +21,8 @@ from tests.onboard.odometry.alone import Odometer
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 REAL_SETS = ("moon_craters/validation", "moon_boulders", "moon_many_suns", "bennu_tag", "sand_table")
 SIDE_PX, SEEDS, IMAGES = 384, range(100, 103), 8
-CAMERA, FACING = pinhole(SIDE_PX, SIDE_PX, 550), attitude(0, 20)
+HEADING_DEG = 20
+CAMERA, FACING = pinhole(SIDE_PX, SIDE_PX, 550), attitude(0, HEADING_DEG)
 PLAIN = Sensor()
 SENSORS = {
     "plain": PLAIN,
@@ -31,8 +32,12 @@ SENSORS = {
 Trial = tuple[np.ndarray, np.ndarray, np.ndarray, list[tuple[int, int]]]  # radiance: before, after, with rocks; places
 
 
+def sun_of(seed: int, elevation_deg: float) -> Sun:
+    return Sun(110 * seed % 360, elevation_deg)
+
+
 def rendered(seed: int, elevation_deg: float, gsd_m: float) -> Trial:
-    random, sun = np.random.default_rng(seed), Sun(110 * seed % 360, elevation_deg)
+    random, sun = np.random.default_rng(seed), sun_of(seed, elevation_deg)
     settings = TerrainSettings(seed=seed, roughness=1 + seed % 3 / 2, hills=1 + seed % 3, largest_crater_m=60)
     start_m = np.array([0, 0, Terrain(settings).height_at(0, 0) + 550 * gsd_m])
     end_m = tuple(start_m + gsd_m * random.uniform(-2, 2, 3))

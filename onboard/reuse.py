@@ -21,7 +21,7 @@ from onboard.odometry.outputs import CHANGED, Odometry, carry_forward, scale_and
 
 CELL_PX = 8  # The search is planned in cells, so that it can follow a find a little way out of a tile.
 LIGHT_CHANGE = 0.15  # of the vector to the Sun, so about 9 degrees; the networks bear twice that
-MOST_DUE_SHARE = 0.85  # of the tiles; with more, carrying the rest saves nothing
+MOST_DUE_SHARE = 0.75  # of the tiles; with more, carrying the rest saves nothing
 SEED_RADII, SEED_PX = 1.0, 1.0  # A find's seeds lie within their sum of its centre,
 WIDEST_RADIUS_PX = 12.0  # and on levels where it is no wider than this.
 
