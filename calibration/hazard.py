@@ -44,10 +44,12 @@ class MappedFlight:
         self._safe, self._counted = trial.safe[_SAMPLES], (trial.safe & trial.counted)[_SAMPLES]
 
     def score(self, records: np.ndarray) -> Score:
-        hazard, grid = self._pipeline.stages["hazard"], self._pipeline.stages["terrain"].out.grid
-        hazard.own.margins[:], grid["changed"] = records, grid["mapped"]
-        self._pipeline.run_stage("hazard")
-        cleared = (hazard.out.landable[_SAMPLES] > 0) & self._counts
+        stages, grid = self._pipeline.stages, self._pipeline.stages["terrain"].out.grid
+        _, margins, *_ = stages["hazard.south"].inputs
+        margins[:], grid["changed"] = records, grid["mapped"]
+        for name in (name for name in stages if name.startswith("hazard")):
+            self._pipeline.run_stage(name)
+        cleared = (stages["hazard.paint"].out.landable[_SAMPLES] > 0) & self._counts
         counts = (self._counted, cleared & self._counted, cleared, cleared & ~self._safe)
         return Score(*(int(np.count_nonzero(each)) for each in counts))
 

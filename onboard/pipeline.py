@@ -22,8 +22,10 @@ from onboard.feeds import SAMPLES_AT_ONCE, Feeds, build_feeds
 from onboard.flat_field import FlatField
 from onboard.hazard.keep_out import KeepOut, build_forbidden
 from onboard.hazard.margins import margin_records
+from onboard.hazard.paint import build_pictures, paint
 from onboard.hazard.settings import lander_record
-from onboard.hazard.stage import build_hazard, run_hazard
+from onboard.hazard.stage import build_hazard, settle_cells
+from onboard.hazard.touchdown import try_lander
 from onboard.image.frame import ImageMemory, build_image, check_frame, load_frame, run_image
 from onboard.image.inspection import build_inspection, run_inspection
 from onboard.image.outputs import Image
@@ -44,7 +46,7 @@ from onboard.rocks.stage import build_rocks, run_rocks
 from onboard.rocks.weights import ROCK_WEIGHTS
 from onboard.site.stage import build_site, reset_site, run_site
 from onboard.state import STATE, State, write_state
-from onboard.terrain.stage import build_terrain, reset_terrain, run_terrain
+from onboard.terrain import stage as mapping
 from onboard.viewpoint import build_view, run_view
 
 _NOTHING_KNOWN = State()
@@ -78,7 +80,7 @@ def build_core(
     memory, has_camera = Memory(), config.camera is not None
     crater_weights, rock_weights = CRATER_WEIGHTS.load(verifier), ROCK_WEIGHTS.load(rock_verifier)
     attitude_sigma_rad = max(math.radians(config.hazard.attitude_sigma_deg), config.navigation.attitude_sigma_rad)
-    margins = margin_records(config.one_frame_margins, config.margins, config.hazard.caution)
+    margins = memory.hold("margins", margin_records(config.one_frame_margins, config.margins, config.hazard.caution))
     lander = memory.hold("lander", lander_record(config.lander, config.hazard))
     forbidden, states = build_forbidden(keep_out, memory), memory.take("view.state", 1, STATE)
 
@@ -110,14 +112,15 @@ def build_core(
         ]
     levelled = build_levelled(odometry_own, memory)
     inspection_own, seen = build_inspection(image.hardware.pixels, memory)
-    terrain_own, terrain = build_terrain(seen, image.pyramid.layout, lander[0], memory)
-    hazard_own, hazards = build_hazard(margins, image.hardware, terrain, memory)
-    site_own, sites = build_site(config.hazard, terrain, terrain_own.layers.scratch, memory)
+    terrain_own, terrain = mapping.build_terrain(seen, image.pyramid.layout, lander[0], memory)
+    (south_own, north_own), hazard_own, hazards = build_hazard(terrain, memory)
+    painting_own, pictures = build_pictures(image.hardware, memory)
+    site_own, sites = build_site(config.hazard, terrain, memory)
     report = build_report(craters, memory)
 
     pyramid, motion, views = image.pyramid, levelled.motion, navigation.views  # the view as navigation settles it
     found_craters, found_rocks = Rows(craters.table, craters.count), Rows(rocks.table, rocks.count)
-    noise_dn, abundance = Value(image.noise_dn), Value(rocks.abundance)
+    noise_dn, abundance, outcomes = Value(image.noise_dn), Value(rocks.abundance), hazard_own.outcomes
     flag_sets = image.status, given.status, craters.status, navigation.status, rocks.status, sites.decision["status"]
     statuses = tuple(map(Value, (*flag_sets, correction.status)))
 
@@ -139,11 +142,23 @@ def build_core(
               out=levelled),
         Stage("inspection", run_inspection, inspection_own, lander, pyramid, noise_dn, views, motion, found_rocks,
               abundance, (craters.unexamined, rocks.unexamined), out=seen),
-        Stage("terrain", run_terrain, terrain_own, lander, pyramid, views, prediction.aiding,
-              Value(craters.sun["is_disputed"]), levelled, navigation.checks, found_craters, found_rocks, seen,
+        Stage("terrain.place", mapping.place_frame, terrain_own, lander, pyramid, views, prediction.aiding,
+              Value(craters.sun["is_disputed"]), levelled, navigation.checks, seen, out=terrain),
+        Stage("terrain.south", mapping.read_half, terrain_own, pyramid, levelled, seen, 0, out=terrain),
+        Stage("terrain.north", mapping.read_half, terrain_own, pyramid, levelled, seen, 1, out=terrain,
+              beside="terrain.south"),
+        Stage("terrain.fuse", mapping.fuse_frame, terrain_own, lander, views, prediction.aiding, levelled, seen,
               out=terrain),
-        Stage("hazard", run_hazard, hazard_own, lander, forbidden, image.hardware, views, found_craters, seen, terrain,
-              out=hazards),
+        Stage("terrain.relief", mapping.add_relief, terrain_own, views, seen, out=terrain),
+        Stage("terrain.bumps", mapping.add_bumps, terrain_own, pyramid, views, seen, out=terrain,
+              beside="terrain.relief"),
+        Stage("terrain", mapping.add_objects, terrain_own, lander, views, found_craters, found_rocks, seen,
+              out=terrain),
+        Stage("hazard.south", try_lander, south_own, lander, margins, seen.evidence, terrain, 0, out=outcomes),
+        Stage("hazard.north", try_lander, north_own, lander, margins, seen.evidence, terrain, 1, out=outcomes,
+              beside="hazard.south"),
+        Stage("hazard", settle_cells, hazard_own, lander, forbidden, views, found_craters, terrain, out=hazards),
+        Stage("hazard.paint", paint, painting_own, image.hardware, terrain, hazards.reasons, out=pictures),
         Stage("site", run_site, site_own, lander, forbidden, views, levelled, found_rocks, abundance, seen, terrain,
               hazards, out=sites),
         Stage("report", run_report, None, lander, statuses, Value(prediction.aiding["mended"]), motion, craters,
@@ -155,11 +170,11 @@ def build_core(
         reset_odometry(odometry_own)
         reset_sun(sun_own)
         reset_navigation(navigation_own)
-        reset_terrain(terrain_own, terrain)
+        mapping.reset_terrain(terrain_own, terrain)
         reset_site(site_own)
 
     reset()
-    outputs = Outputs(report, rocks.table, navigation, correction.estimate, terrain, hazards)
+    outputs = Outputs(report, rocks.table, navigation, correction.estimate, terrain, pictures)
     return Core(memory, image_own, image, states, stages, outputs, build_feeds(filter_own, memory), reset)
 
 

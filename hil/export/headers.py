@@ -75,8 +75,8 @@ def _places(core: Core, block: Block) -> Iterator[str]:
     places = {
         "PIXELS": core.image.pixels, "IS_LOST": core.image_own.is_lost, "STATE": core.states,
         "SUMMARY": out.report.summary, "SITES": out.report.sites, "SLOPE": out.report.slope,
-        "CRATERS": out.report.craters, "ROCKS": out.rocks, "HAZARD": out.hazards.pixel_reasons,
-        "LANDABLE": out.hazards.landable, "FIX": out.navigation.fix, "VELOCITY": out.navigation.velocity,
+        "CRATERS": out.report.craters, "ROCKS": out.rocks, "HAZARD": out.pictures.reasons,
+        "LANDABLE": out.pictures.landable, "FIX": out.navigation.fix, "VELOCITY": out.navigation.velocity,
         "ESTIMATE": out.estimate, "SAMPLES": feeds.samples, "SAMPLE_COUNT": feeds.sample_count, "RANGE": feeds.range,
         "INITIAL_STATE": feeds.initial_state, "LATEST": feeds.latest,
     }  # fmt: skip

@@ -1,10 +1,10 @@
-"""Reading one level of the image pyramid at eight points at once."""
+"""Reading one level of the image pyramid at a point for each lane."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from onboard.common.lanes import Lanes, floats, gather_pairs, integers, maximum, minimum
+from onboard.common.lanes import Lanes, floats, gather_squares, integers, maximum, minimum
 from onboard.compiled import inlined
 
 _SHORT_OF_EDGE_PX = 1e-3  # more than float32's step at 4096
@@ -39,13 +39,12 @@ def sample(pyramid: np.ndarray, level: Level, x: Lanes, y: Lanes) -> Lanes:
     x = minimum(maximum(x, 0), level.width - 1 - _SHORT_OF_EDGE_PX)
     y = minimum(maximum(y, 0), level.height - 1 - _SHORT_OF_EDGE_PX)
     column, row = integers(x), integers(y)
-    at, right, down = row * level.width + column, x - floats(column), y - floats(row)
-    upper = _between(gather_pairs(pyramid, level.start, at), right)
-    lower = _between(gather_pairs(pyramid, level.start + level.width, at), right)
-    return upper + (lower - upper) * down
+    square, right = gather_squares(pyramid, level.start, row * level.width + column, level.width), x - floats(column)
+    upper, lower = _between(square, right), _between(square >> 16, right)
+    return upper + (lower - upper) * (y - floats(row))
 
 
 @inlined
 def _between(pairs: Lanes, right: Lanes) -> Lanes:
     left_dn = floats(pairs & 255)
-    return left_dn + (floats(pairs >> 8) - left_dn) * right
+    return left_dn + (floats(pairs >> 8 & 255) - left_dn) * right

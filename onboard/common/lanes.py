@@ -5,7 +5,7 @@ another of its kind or with a plain number, which stands for eight of itself. LL
 processor, and every operation rounds as it would on one number, so the bytes are the same everywhere.
 
 There are two more kinds, with fewer operations: float64, and *shorts*, which are sixteen int16 in the room of eight
-int32. Integers wrap round.
+int32. Integers wrap round. `wide` makes values of sixteen lanes, which take the same operations.
 
 An index counts items from the start of a contiguous array of any shape. NUMBA_BOUNDSCHECK checks it.
 """
@@ -28,7 +28,11 @@ _WORD = _ir.IntType(32)
 class _Lanes(types.Type):
     def __init__(self, item: Any, count: int = LANES) -> None:
         self.item, self.count = item, count
-        super().__init__(f"lanes({item})")
+        super().__init__(f"lanes({item}, {count})")
+
+    def of(self, item: Any) -> "_Lanes":
+        """As many lanes of another item."""
+        return _Lanes(item, self.count)
 
 
 @extending.register_model(_Lanes)
@@ -37,8 +41,8 @@ class _Model(extending.models.PrimitiveModel):
         super().__init__(manager, kind, _vector(manager.lookup(kind.item).get_value_type(), kind.count))
 
 
-_FLOATS, _INTEGERS, _TRUTHS = _Lanes(types.float32), _Lanes(types.int32), _Lanes(types.boolean)
-_DOUBLES, _SHORTS = _Lanes(types.float64), _Lanes(types.int16, SHORT_LANES)
+_FLOAT, _DOUBLE, _INTEGER, _SHORT, _TRUTH = types.float32, types.float64, types.int32, types.int16, types.boolean
+_SHORTS = _Lanes(_SHORT, SHORT_LANES)
 _intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 
@@ -54,7 +58,7 @@ def _kind_of(*operands: Any) -> Any:
     """The lanes that all the operands can be, or None. A real number is never cut to an integer."""
     kinds = {operand for operand in operands if isinstance(operand, _Lanes)}
     kind = kinds.pop() if len(kinds) == 1 else None
-    plain = (types.Integer, types.Boolean, *([types.Float] if kind in (_FLOATS, _DOUBLES) else []))
+    plain = (types.Integer, types.Boolean, *([types.Float] if kind and kind.item in (_FLOAT, _DOUBLE) else []))
     return kind if all(isinstance(operand, (_Lanes, *plain)) for operand in operands) else None
 
 
@@ -62,7 +66,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) 
     if given == kind:
         return value
     item = context.cast(builder, value, given, kind.item)
-    first = builder.insert_element(_vector(item.type)(_ir.Undefined), item, _WORD(0))
+    first = builder.insert_element(_vector(item.type, kind.count)(_ir.Undefined), item, _WORD(0))
     return _shuffled(builder, first, first, [0] * kind.count)
 
 
@@ -82,18 +86,18 @@ def _compare(builder: Any, sign: str, first: Any, second: Any) -> Any:
     return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, first, second)
 
 
-def _define(function: Any, builds: dict[_Lanes, Callable[..., Any]], result: _Lanes | None = None) -> None:
-    """Give one of Python's binary operators its meaning for some kinds of lanes."""
+def _define(function: Any, builds: dict[Any, Callable[..., Any]], result: Any = None) -> None:
+    """Give one of Python's binary operators its meaning for lanes of some items."""
 
     @templates.infer_global(function)
     class Template(templates.AbstractTemplate):
         def generic(self, operands: Any, keywords: Any) -> Any:
             kind = _kind_of(*operands)
-            return (result or kind)(*operands) if kind in builds else None
+            return kind.of(result or kind.item)(*operands) if kind and kind.item in builds else None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = _kind_of(*signature.args)
-        return _lowering(kind, builds[kind])(context, builder, signature, arguments)
+        return _lowering(kind, builds[kind.item])(context, builder, signature, arguments)
 
     extending.lower_builtin(function, _Lanes, _Lanes)(lower)
     for plain in (types.Number, types.Boolean):
@@ -103,15 +107,16 @@ def _define(function: Any, builds: dict[_Lanes, Callable[..., Any]], result: _La
 
 def _define_operators() -> None:
     build = _ir.IRBuilder
-    for name, builds in {
-        "add": {_FLOATS: build.fadd, _DOUBLES: build.fadd, _INTEGERS: build.add, _SHORTS: build.add},
-        "sub": {_FLOATS: build.fsub, _DOUBLES: build.fsub, _INTEGERS: build.sub, _SHORTS: build.sub},
-        "mul": {_FLOATS: build.fmul, _DOUBLES: build.fmul, _INTEGERS: build.mul, _SHORTS: build.mul},
-        "truediv": {_FLOATS: build.fdiv},
-        "rshift": {_INTEGERS: build.ashr, _SHORTS: build.ashr},
-        "and": {_INTEGERS: build.and_, _SHORTS: build.and_, _TRUTHS: build.and_},
-        "or": {_INTEGERS: build.or_, _TRUTHS: build.or_},
-    }.items():
+    operators: dict[str, dict[Any, Callable[..., Any]]] = {
+        "add": {_FLOAT: build.fadd, _DOUBLE: build.fadd, _INTEGER: build.add, _SHORT: build.add},
+        "sub": {_FLOAT: build.fsub, _DOUBLE: build.fsub, _INTEGER: build.sub, _SHORT: build.sub},
+        "mul": {_FLOAT: build.fmul, _DOUBLE: build.fmul, _INTEGER: build.mul, _SHORT: build.mul},
+        "truediv": {_FLOAT: build.fdiv},
+        "rshift": {_INTEGER: build.ashr, _SHORT: build.ashr},
+        "and": {_INTEGER: build.and_, _SHORT: build.and_, _TRUTH: build.and_},
+        "or": {_INTEGER: build.or_, _TRUTH: build.or_},
+    }
+    for name, builds in operators.items():
         _define(getattr(operator, f"__{name}__"), builds)
         _define(getattr(operator, f"__i{name}__"), builds)
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
@@ -119,7 +124,7 @@ def _define_operators() -> None:
         def compare(builder: Any, first: Any, second: Any, sign: str = sign) -> Any:
             return _compare(builder, sign, first, second)
 
-        _define(getattr(operator, name), {_FLOATS: compare, _INTEGERS: compare}, _TRUTHS)
+        _define(getattr(operator, name), {_FLOAT: compare, _INTEGER: compare}, _TRUTH)
 
 
 _define_operators()
@@ -135,7 +140,8 @@ def _greater(builder: Any, first: Any, second: Any) -> Any:
 
 def _call(builder: Any, name: str, value: Any) -> Any:
     shape = _ir.FunctionType(value.type, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f32"), [value])
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{value.type.count}f32")
+    return builder.call(function, [value])
 
 
 def _folded(builder: Any, value: Any, join: Callable[..., Any]) -> Any:
@@ -146,18 +152,27 @@ def _folded(builder: Any, value: Any, join: Callable[..., Any]) -> Any:
     return builder.extract_element(value, _WORD(0))
 
 
-@_intrinsic
-def steps(typing: Any) -> Any:
-    """0.0 to 7.0."""
-    return _FLOATS(), lambda *_: _ir.Constant(_vector(_ir.FloatType()), list(map(float, range(LANES))))
+def steps_of(count: int) -> Callable[..., Any]:
+    def steps(typing: Any) -> Any:
+        numbers = _ir.Constant(_vector(_ir.FloatType(), count), list(map(float, range(count))))
+        return _Lanes(_FLOAT, count)(), lambda *_: numbers
+
+    return _intrinsic(steps)
 
 
-@_intrinsic
-def floats(typing: Any, value: Any) -> Any:
-    """From integer lanes, or from a plain number."""
-    if value == _INTEGERS:
-        return _FLOATS(value), _lowering(value, lambda builder, lanes: builder.sitofp(lanes, _vector(_ir.FloatType())))
-    return _FLOATS(value), _lowering(_FLOATS, lambda builder, lanes: lanes)
+def floats_of(count: int) -> Callable[..., Any]:
+    def floats(typing: Any, value: Any) -> Any:
+        if isinstance(value, _Lanes):
+            vector = _vector(_ir.FloatType(), value.count)
+            return value.of(_FLOAT)(value), _lowering(value, lambda builder, x: builder.sitofp(x, vector))
+        kind = _Lanes(_FLOAT, count)
+        return kind(value), _lowering(kind, lambda builder, lanes: lanes)
+
+    return _intrinsic(floats)
+
+
+steps = steps_of(LANES)  # 0.0 to 7.0
+floats = floats_of(LANES)  # from integer lanes or shorts, or from a plain number
 
 
 @_intrinsic
@@ -165,9 +180,15 @@ def integers(typing: Any, value: Any) -> Any:
     """Rounded towards zero. A lane that is NaN, or does not fit, gets a value that must not be used."""
 
     def build(builder: Any, lanes: Any) -> Any:
-        return builder.fptosi(lanes, _vector(_WORD))
+        return builder.fptosi(lanes, _vector(_WORD, value.count))
 
-    return _INTEGERS(_FLOATS), _lowering(_FLOATS, build)
+    return value.of(_INTEGER)(value.of(_FLOAT)), _lowering(value, build)
+
+
+@_intrinsic
+def lane_of(typing: Any, value: Any, number: Any) -> Any:
+    """The number must be that of a lane."""
+    return value.item(value, types.intp), lambda _, builder, __, arguments: builder.extract_element(*arguments)
 
 
 @_intrinsic
@@ -186,26 +207,26 @@ def maximum(typing: Any, first: Any, second: Any) -> Any:
 
 @_intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    return _FLOATS(_FLOATS), _lowering(_FLOATS, lambda builder, lanes: _call(builder, "sqrt", lanes))
+    return value(value.of(_FLOAT)), _lowering(value, lambda builder, lanes: _call(builder, "sqrt", lanes))
 
 
 @_intrinsic
 def absolute(typing: Any, value: Any) -> Any:
     if value == _SHORTS:
         return value(value), _lowering(value, lambda builder, x: _greater(builder, x, builder.sub(x.type(None), x)))
-    return _FLOATS(_FLOATS), _lowering(_FLOATS, lambda builder, lanes: _call(builder, "fabs", lanes))
+    return value(value.of(_FLOAT)), _lowering(value, lambda builder, lanes: _call(builder, "fabs", lanes))
 
 
 @_intrinsic
 def where(typing: Any, truths: Any, first: Any, second: Any) -> Any:
     """Two plain integers give integer lanes."""
-    kind = _kind_of(first, second) or _kind_of(_INTEGERS, first, second)
+    kind = _kind_of(first, second) or _kind_of(truths.of(_INTEGER), first, second)
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments[1:], signature.args[1:], strict=True)
         return builder.select(arguments[0], *(_as_lanes(context, builder, *pair, kind) for pair in pairs))
 
-    return kind and (kind(_TRUTHS, first, second), lower)
+    return kind and (kind(kind.of(_TRUTH), first, second), lower)
 
 
 @_intrinsic
@@ -213,26 +234,25 @@ def bits(typing: Any, truths: Any) -> Any:
     """An integer whose bit n is lane n."""
 
     def build(builder: Any, lanes: Any) -> Any:
-        return builder.zext(builder.bitcast(lanes, _ir.IntType(LANES)), cgutils.intp_t)
+        return builder.zext(builder.bitcast(lanes, _ir.IntType(truths.count)), cgutils.intp_t)
 
-    return types.intp(_TRUTHS), _lowering(_TRUTHS, build)
+    return types.intp(truths.of(_TRUTH)), _lowering(truths, build)
 
 
 @_intrinsic
 def lowest_bit(typing: Any, value: Any) -> Any:
-    """The number of the lowest of `bits` that is set; LANES if none is."""
+    """The number of the lowest of `bits` that is set; 16 if none is."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(builder.or_(arguments[0], cgutils.intp_t(1 << LANES)), cgutils.true_bit)
+        return builder.cttz(builder.or_(arguments[0], cgutils.intp_t(1 << 16)), cgutils.true_bit)
 
     return types.intp(types.intp), lower
 
 
 @_intrinsic
 def total(typing: Any, value: Any) -> Any:
-    if value == _INTEGERS:
-        return types.int32(value), _lowering(value, lambda builder, x: _folded(builder, x, _ir.IRBuilder.add))
-    return types.float32(_FLOATS), _lowering(_FLOATS, lambda builder, x: _folded(builder, x, _ir.IRBuilder.fadd))
+    add = _ir.IRBuilder.add if isinstance(value.item, types.Integer) else _ir.IRBuilder.fadd
+    return value.item(value), _lowering(value, lambda builder, x: _folded(builder, x, add))
 
 
 @_intrinsic
@@ -242,7 +262,11 @@ def largest(typing: Any, value: Any) -> Any:
 
 @_intrinsic
 def shorts(typing: Any, value: Any) -> Any:
-    """From a plain integer."""
+    """From a plain integer, or from the low halves of wide ones."""
+    if value == _SHORTS.of(_INTEGER):
+        return _SHORTS(value), _lowering(
+            value, lambda builder, x: builder.trunc(x, _vector(_ir.IntType(16), x.type.count))
+        )
     return _SHORTS(value), _lowering(_SHORTS, lambda builder, lanes: lanes)
 
 
@@ -254,29 +278,25 @@ def paired_products(typing: Any, first: Any, second: Any) -> Any:
         products = builder.mul(*(builder.sext(factor, _vector(_WORD, SHORT_LANES)) for factor in factors))
         return builder.add(*(_shuffled(builder, products, products, [*range(at, SHORT_LANES, 2)]) for at in (0, 1)))
 
-    return (_INTEGERS(first, second), _lowering(_SHORTS, build)) if _kind_of(first, second) == _SHORTS else None
+    return (_Lanes(_INTEGER)(first, second), _lowering(_SHORTS, build)) if _kind_of(first, second) == _SHORTS else None
 
 
-def _shuffle(order: list[int]) -> Callable[..., Any]:
+def shuffle_of(order: list[int]) -> Callable[..., Any]:
+    """Picks lanes of two values, which are numbered as one."""
+
     def shuffle(typing: Any, first: Any, second: Any) -> Any:
-        return _FLOATS(_FLOATS, _FLOATS), _lowering(_FLOATS, lambda builder, a, b: _shuffled(builder, a, b, order))
+        return first(first, first), _lowering(first, lambda builder, a, b: _shuffled(builder, a, b, order))
 
     return _intrinsic(shuffle)
 
 
-# Of the sixteen lanes of two values: every other one, and the two halves of them taken in turn.
-evens, odds = _shuffle([0, 2, 4, 6, 8, 10, 12, 14]), _shuffle([1, 3, 5, 7, 9, 11, 13, 15])
-zipped_first, zipped_last = _shuffle([0, 8, 1, 9, 2, 10, 3, 11]), _shuffle([4, 12, 5, 13, 6, 14, 7, 15])
-
-
-def _held_in(array: Any) -> Any:
+def _held_in(array: Any, count: int) -> Any:
     """The lanes that an array's items are loaded as, or None. Bytes and unsigned 16-bit integers are widened."""
     if not (isinstance(array, types.Array) and array.layout == "C"):
         return None
-    for kind in (_FLOATS, _DOUBLES, _SHORTS):
-        if array.dtype == kind.item:
-            return kind
-    return _INTEGERS if array.dtype in (types.uint8, types.uint16, types.int32) else None
+    if array.dtype in (_FLOAT, _DOUBLE, _SHORT):
+        return _SHORTS if array.dtype == _SHORT else _Lanes(array.dtype, count)
+    return _Lanes(_INTEGER, count) if array.dtype in (types.uint8, types.uint16, _INTEGER) else None
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, to: Any) -> Any:
@@ -291,24 +311,15 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, to: Any
     return builder.bitcast(builder.gep(array.data, [at], inbounds=True), to.as_pointer())
 
 
-def _widened(builder: Any, value: Any) -> Any:
-    item = value.type.element
-    is_narrow = isinstance(item, _ir.IntType) and item.width < 32 and value.type.count == LANES
-    return builder.zext(value, _vector(_WORD)) if is_narrow else value
-
-
-def _stored(context: Any, array: Any, as_words: bool) -> Any:
-    return _vector(_WORD if as_words else context.get_data_type(array.dtype), _held_in(array).count)
-
-
-def _loader(as_words: bool) -> Callable[..., Any]:
+def load_of(count: int, as_words: bool = False) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        stored = _stored(context, signature.args[0], as_words)
-        pointer = _pointer(context, builder, signature.args[0], arguments[0], arguments[1], stored)
-        return _widened(builder, builder.load(pointer, align=1))
+        array, loaded = signature.args[0], context.get_value_type(signature.return_type)
+        stored = loaded if as_words else _vector(context.get_data_type(array.dtype), loaded.count)
+        value = builder.load(_pointer(context, builder, array, arguments[0], arguments[1], stored), align=1)
+        return value if stored == loaded else builder.zext(value, loaded)
 
     def load(typing: Any, array: Any, at: Any) -> Any:
-        return _held_in(array) and (_held_in(array)(array, types.intp), lower)
+        return _held_in(array, count) and (_held_in(array, count)(array, types.intp), lower)
 
     return _intrinsic(load)
 
@@ -316,20 +327,20 @@ def _loader(as_words: bool) -> Callable[..., Any]:
 def _storer(as_words: bool) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (array, at, value), kind = arguments, signature.args[0]
-        stored = _stored(context, kind, as_words)
+        stored = _vector(_WORD if as_words else context.get_data_type(kind.dtype), value.type.count)
         value = value if value.type == stored else builder.trunc(value, stored)
         builder.store(value, _pointer(context, builder, kind, array, at, stored), align=1)
 
     def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
-        return _held_in(array) and (types.void(array, types.intp, _held_in(array)), lower)
+        kind = _held_in(array, value.count) if isinstance(value, _Lanes) else None
+        return kind and (types.void(array, types.intp, kind), lower)
 
     return _intrinsic(store)
 
 
 # An item a lane, from an index on. `store` keeps as many of an integer's low bits as an item holds.
-load, store = _loader(as_words=False), _storer(as_words=False)
-# The same with four bytes of an array of bytes in each lane.
-load_words, store_words = _loader(as_words=True), _storer(as_words=True)
+load, store = load_of(LANES), _storer(as_words=False)
+store_words = _storer(as_words=True)  # four bytes of an array of bytes from each lane
 
 _BYTES = types.Array(types.uint8, 1, "C")
 
@@ -361,22 +372,49 @@ def store_bytes(typing: Any, array: Any, at: Any, value: Any) -> Any:
     return types.void(_BYTES, types.intp, _SHORTS), lower
 
 
-def _gatherer(as_pairs: bool) -> Callable[..., Any]:
+def _indices(builder: Any, start: Any, offsets: Any) -> list[Any]:
+    """Lanes leave a vector, and enter one, two at a time: each move costs more than the arithmetic to part them."""
+    pairs, indices = builder.bitcast(offsets, _vector(start.type, offsets.type.count // 2)), []
+    for number in range(pairs.type.count):
+        pair = builder.extract_element(pairs, _WORD(number))
+        indices += [builder.and_(pair, pair.type(0xFFFFFFFF)), builder.lshr(pair, pair.type(32))]
+    return [builder.add(start, index) for index in indices]
+
+
+def _gather(context: Any, builder: Any, signature: Any, array: Any, indices: list[Any], item_bits: int) -> Any:
+    """The items at the indices, spread evenly over the lanes."""
+    loaded, long = context.get_value_type(signature.return_type), _ir.IntType(64)
+    pairs, each = _vector(long, loaded.count // 2)(_ir.Undefined), 2 * len(indices) // loaded.count
+    for number in range(pairs.type.count):
+        pair = long(0)
+        for part, at in enumerate(indices[number * each : (number + 1) * each]):
+            item = builder.load(
+                _pointer(context, builder, signature.args[0], array, at, _ir.IntType(item_bits)), align=1
+            )
+            pair = builder.or_(pair, builder.shl(builder.zext(item, long), long(part * 64 // each)))
+        pairs = builder.insert_element(pairs, pair, _WORD(number))
+    return builder.bitcast(pairs, loaded)
+
+
+@_intrinsic
+def gather(typing: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """The item at each lane's offset from an index. Not for shorts or float64."""
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (array, start, offsets), kind = arguments, signature.args[0]
-        item = _ir.IntType(16) if as_pairs else context.get_data_type(kind.dtype)
-        value = _vector(item)(_ir.Undefined)
-        for lane in map(_WORD, range(LANES)):
-            at = builder.add(start, builder.zext(builder.extract_element(offsets, lane), start.type))
-            found = builder.load(_pointer(context, builder, kind, array, at, item), align=1)
-            value = builder.insert_element(value, found, lane)
-        return _widened(builder, value)
+        indices = _indices(builder, *arguments[1:])
+        return _gather(context, builder, signature, arguments[0], indices, array.dtype.bitwidth)
 
-    def gather(typing: Any, array: Any, start: Any, offsets: Any) -> Any:
-        return _held_in(array) and (_held_in(array)(array, types.intp, _INTEGERS), lower)
-
-    return _intrinsic(gather)
+    kind = _held_in(array, offsets.count)
+    is_served = kind and kind.item in (_FLOAT, _INTEGER)
+    return (kind(array, types.intp, offsets.of(_INTEGER)), lower) if is_served else None
 
 
-# The item at each lane's offset from an index; and of an array of bytes, that byte plus 256 times the next.
-gather, gather_pairs = _gatherer(as_pairs=False), _gatherer(as_pairs=True)
+@_intrinsic
+def gather_squares(typing: Any, array: Any, start: Any, offsets: Any, pitch: Any) -> Any:
+    """Four bytes of a line in each lane, from its lowest: the one at its offset, the next, and the two `pitch` on."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        indices = [at for top in _indices(builder, *arguments[1:3]) for at in (top, builder.add(top, arguments[3]))]
+        return _gather(context, builder, signature, arguments[0], indices, 16)
+
+    return offsets(_BYTES, types.intp, offsets.of(_INTEGER), types.intp), lower

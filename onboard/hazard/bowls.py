@@ -6,22 +6,14 @@ line with the Sun.
 
 import numpy as np
 
-from onboard.common.lanes import (
-    LANES,
-    gather,
-    load,
-    maximum,
-    minimum,
-    sqrt,
-    store,
-    where,
-)
+from onboard.common.lanes import bits, gather, lane_of, lowest_bit, maximum, minimum, sqrt, store, where
+from onboard.common.wide import WIDE, load
 from onboard.common.window import grown, load_window
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
 from onboard.hazard.outputs import CRATER, RELIEF, SLOPE
 from onboard.hazard.tunables import CRATER_VISITS
-from onboard.terrain.outputs import TerrainMap, cell_of, cells_at, is_on_grid, locate_object, squared_distances
+from onboard.terrain.outputs import TerrainMap, cell_of, cells_at, locate_craters, squared_distances
 
 
 @kernel
@@ -34,11 +26,13 @@ def mark_craters(view: View, craters: np.ndarray, terrain: TerrainMap, risk: np.
     top, bottom, left, right = load_window(terrain.grid[0]["view"])
     budget, sun = CRATER_VISITS * (bottom - top) * (right - left), complex(view["sun_east"], view["sun_north"])
     knows_depth = terrain.grid[0]["is_measured"] or (view["has_scale"] and view["has_sun_elevation"])
-    for index in range(len(craters)):
-        centre, cells_per_px = locate_object(terrain, complex(craters[index]["x_px"], craters[index]["y_px"]))
-        radius = craters[index]["major_px"] / 2 * cells_per_px
-        if is_on_grid(risk, centre) and 0 < radius < len(risk) and budget > 0:
-            budget -= _mark(terrain, centre, radius, sun, knows_depth, risk, failed)
+    for first in range(0, len(craters), WIDE):
+        x, y, radius = locate_craters(terrain, craters, first)
+        mapped = bits(cells_at(len(risk), x, y)[1] & (radius > 0) & (radius < len(risk)))
+        while mapped and budget > 0:
+            crater, mapped = lowest_bit(mapped), mapped & (mapped - 1)
+            centre = complex(lane_of(x, crater), lane_of(y, crater))
+            budget -= _mark(terrain, centre, lane_of(radius, crater), sun, knows_depth, risk, failed)
 
 
 @inlined
@@ -58,7 +52,7 @@ def _mark(
     top, bottom, left, right = grown((row, row + 1, column, column + 1), int(reach + 0.5), 0, len(risk))
     view, side = load_window(grid["view"]), len(risk)
     for row in range(max(top, view[0]), min(bottom, view[1])):
-        for column in range(max(left - left % LANES, view[2]), min(right, view[3]), LANES):
+        for column in range(max(left - left % WIDE, view[2]), min(right, view[3]), WIDE):
             at, squares = row * side + column, squared_distances(centre, row, column)
             why = load(failed, at)
             if is_carried:

@@ -61,13 +61,18 @@ AT_LIMIT = 100  # the risk of ground that only just passes, margins included
 
 
 class HazardMap(NamedTuple):
-    """The first four are layers of the terrain's grid, for the lander with its centre on the cell."""
+    """Layers of the terrain's grid, for the lander with its centre on the cell."""
 
     risk: np.ndarray
     under: np.ndarray  # all the terrain's flags within its reach
     reasons: np.ndarray
     standing: np.ndarray
-    pixel_reasons: np.ndarray
+
+
+class Pictures(NamedTuple):
+    """The same for each pixel."""
+
+    reasons: np.ndarray
     landable: np.ndarray
 
 

@@ -1,66 +1,89 @@
 """From the grid back to pixels."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from onboard.common.lanes import (
-    LANES,
-    Lanes,
-    gather,
-    load_words,
-    steps,
-    store_words,
-    where,
-)
-from onboard.common.plane import dot, times
-from onboard.common.pose import below, plane_up
+from onboard.common.lanes import Lanes, gather, integers, minimum, store, store_words, where
+from onboard.common.pose import plane_up
+from onboard.common.pyramid import CELL_PX, Hardware
+from onboard.common.wide import WIDE, floats, load, load_words, steps
 from onboard.compiled import inlined, kernel
-from onboard.hazard.outputs import MASKED, UNKNOWN, HazardMap
-from onboard.image import CELL_PX, Hardware
+from onboard.hazard.outputs import MASKED, UNKNOWN, Pictures
 from onboard.image.outputs import TILE_PX
+from onboard.memory import Memory
 from onboard.terrain.outputs import TerrainMap, cells_at
 
 BLOCK_PX = 4  # pixels a side that share one cell's reasons; a row of them is one word
 _SPREAD = 0x01010101
-assert TILE_PX == LANES * BLOCK_PX  # A row of a tile's blocks fills the lanes.
+_RUN_PX = WIDE * BLOCK_PX  # no wider than the smallest frame
+
+
+class Painting(NamedTuple):
+    edges: np.ndarray  # the x and y on the plane of each column of blocks, on a row of tiles' upper and lower edges
+    lines: np.ndarray  # one row of each picture
+
+
+def build_pictures(hardware: Hardware, memory: Memory) -> tuple[Painting, Pictures]:
+    shape = hardware.pixels.shape
+    blocks = -(-shape[1] // _RUN_PX) * WIDE
+    own = Painting(
+        memory.take("hazard.edges", (2, 2, blocks), np.float32),
+        memory.take("hazard.lines", (2, blocks * BLOCK_PX), np.uint8),
+    )
+    return own, Pictures(*(memory.take(f"hazard.{name}", shape, np.uint8) for name in ("pixel_reasons", "landable")))
 
 
 @kernel
-def paint(terrain: TerrainMap, hardware: Hardware, line: np.ndarray, out: HazardMap, half: int) -> None:
-    """Give each block of pixels its cell's reasons, in the upper (0) or lower (1) half of the frame.
-
-    `line` is room for two rows of whole tiles.
-    """
-    (height, width), corners, pitch = out.landable.shape, terrain.corners, line.shape[1]
-    middle = height // (2 * BLOCK_PX) * BLOCK_PX
-    for top in range(middle if half else 0, height if half else middle, BLOCK_PX):
-        band, down = top // TILE_PX, (top % TILE_PX + BLOCK_PX / 2) / TILE_PX
-        end = times(corners[band, 0], 1 - down) + times(corners[band + 1, 0], down)
-        for tile in range(corners.shape[1] - 1):
-            start, end = end, times(corners[band, tile + 1], 1 - down) + times(corners[band + 1, tile + 1], down)
-            why = _look_up(terrain, out.reasons, start, end)
-            store_words(line, tile * TILE_PX, why * _SPREAD)
-            store_words(line, pitch + tile * TILE_PX, where(why == 0, -1, 0))
+def paint(own: Painting, hardware: Hardware, terrain: TerrainMap, reasons: np.ndarray, out: Pictures) -> None:
+    """Give each block of pixels its cell's reasons."""
+    (height, width), edges, line, blocks = out.landable.shape, own.edges, own.lines, own.edges.shape[2]
+    for top in range(0, height, BLOCK_PX):
+        if top % TILE_PX == 0:
+            _place_edges(terrain.corners, top // TILE_PX, edges)
+        down = (top % TILE_PX + BLOCK_PX / 2) / TILE_PX
+        for block in range(0, blocks, WIDE):
+            x, y = load(edges, block), load(edges, blocks + block)
+            x, y = x + (load(edges, 2 * blocks + block) - x) * down, y + (load(edges, 3 * blocks + block) - y) * down
+            why = _look_up(terrain, reasons, x, y)
+            store_words(line, block * BLOCK_PX, why * _SPREAD)
+            store_words(line, (blocks + block) * BLOCK_PX, where(why == 0, -1, 0))
         has_hardware = False
         for cell in hardware.cells[top // CELL_PX]:
             has_hardware |= cell != 0
-        for y in range(top, min(top + BLOCK_PX, height)):
-            for left in range(0, width, TILE_PX):
-                x = min(left, width - TILE_PX)
-                why, clear = load_words(line, x), load_words(line, pitch + x)
+        for row in range(top, min(top + BLOCK_PX, height)):
+            for start in range(0, width, _RUN_PX):
+                left = min(start, width - _RUN_PX)
+                why, clear = load_words(line, left), load_words(line, blocks * BLOCK_PX + left)
                 if has_hardware:
-                    masked = load_words(hardware.pixels, y * width + x)  # 1 or 0 in each byte
+                    masked = load_words(hardware.pixels, row * width + left)  # 1 or 0 in each byte
                     why, clear = why | masked * MASKED, clear & (-1 - masked * 255)
-                store_words(out.pixel_reasons, y * width + x, why)
-                store_words(out.landable, y * width + x, clear)
+                store_words(out.reasons, row * width + left, why)
+                store_words(out.landable, row * width + left, clear)
 
 
 @inlined
-def _look_up(terrain: TerrainMap, reasons: np.ndarray, start: complex, end: complex) -> Lanes:
-    """`start` and `end` are on the plane, or NaN. Ground that stands above it is met sooner, nearer the camera."""
-    pose, side, stride = terrain.pose[0], len(reasons), times(end - start, 1 / LANES)
-    first, to_camera = start + times(stride, 0.5), times(below(pose) - times(start + end, 0.5), 1 / pose["height"])
-    x, y = steps() * stride.real + first.real, steps() * stride.imag + first.imag
+def _place_edges(corners: np.ndarray, band: int, edges: np.ndarray) -> None:
+    (_, rows, columns), blocks = corners.shape, edges.shape[2]
+    for line in range(4):
+        start = (line % 2 * rows + band + line // 2) * columns
+        for block in range(0, blocks, WIDE):
+            across = (steps() + (block + 0.5)) * (BLOCK_PX / TILE_PX)
+            tile = minimum(integers(across), columns - 2)
+            left = gather(corners, start, tile)
+            store(
+                edges, line * blocks + block, left + (gather(corners, start + 1, tile) - left) * (across - floats(tile))
+            )
+
+
+@inlined
+def _look_up(terrain: TerrainMap, reasons: np.ndarray, x: Lanes, y: Lanes) -> Lanes:
+    """The places are on the plane, or NaN. Ground that stands above it is met sooner, nearer the camera."""
+    pose, side = terrain.pose[0], len(reasons)
     cells, is_mapped = cells_at(side, x, y)
-    above = gather(terrain.surface, 0, cells) - (steps() * dot(pose["gradient"], stride) + plane_up(pose, first))
-    cells, is_still_mapped = cells_at(side, x + above * to_camera.real, y + above * to_camera.imag)
+    plane = x * pose["gradient"].real + y * pose["gradient"].imag + plane_up(pose, 0j)
+    share = (gather(terrain.surface, 0, cells) - plane) * (1 / pose["height"])
+    cells, is_still_mapped = cells_at(
+        side, x + (pose["position"][0] - x) * share, y + (pose["position"][1] - y) * share
+    )
     return where(is_mapped & is_still_mapped & terrain.grid[0]["is_placed"], gather(reasons, 0, cells), UNKNOWN)

@@ -7,31 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.common.lander import LanderRecord
-from onboard.common.lanes import (
-    LANES,
-    Lanes,
-    bits,
-    floats,
-    load,
-    lowest_bit,
-    maximum,
-    minimum,
-    sqrt,
-    store,
-    where,
-)
-from onboard.common.window import Window, grown, load_window
-from onboard.compiled import inlined, kernel, u64
+from onboard.common.lanes import Lanes, bits, lowest_bit, maximum, minimum, sqrt, store, where
+from onboard.common.wide import WIDE, floats, load
+from onboard.common.window import Window, fill_window, grown, load_window
+from onboard.compiled import inlined, kernel, u8, u64
 from onboard.hazard.margins import MarginsRecord
 from onboard.hazard.risk import rate, rates_for
 from onboard.hazard.tunables import HEADINGS
-from onboard.image.outputs import Evidence
 from onboard.memory import Memory
-from onboard.terrain.outputs import HIDDEN, MEASURED_SIGMA, TerrainMap, half_of
+from onboard.terrain.outputs import HIDDEN, LARGEST_RADIUS_CELLS, MEASURED_SIGMA, TerrainMap, half_of
 
 # Where two pads stand at a heading, as offsets in a layer; the other two are opposite. Their differences in height
-# times the cosine and the sine give the plane's rises.
+# times the cosine and the sine give the plane's gradient.
 STANCE = np.dtype([("fore", "i8"), ("port", "i8"), ("cosine", "f4"), ("sine", "f4")])
 _SIGMA_PADS = 8
 _OUTER_RING = 0.25  # so that a radius just short of a whole number does not lose its outer ring of cells
@@ -39,23 +26,70 @@ _FOOT_CELLS = 2  # from a bump to the ground that it stands on
 
 
 class Touchdown(NamedTuple):
-    upper: np.ndarray  # the height that a cell may reach
+    """The memory for one half of the rows."""
+
+    upper: np.ndarray  # the height that a cell may reach; the rows under the footprint take turns in it
     stances: np.ndarray  # one STANCE a heading
     sigma_pads: np.ndarray  # offsets, likewise
     widths: np.ndarray  # how many cells the footprint reaches to each side, in each row from its middle one
-    work: np.ndarray  # for each half and heading: a plane's rise per row, rise per column and height at the centre
+    starts: np.ndarray  # of those rows in `upper`, to the north and to the south
+    work: np.ndarray  # for each heading: a plane's climb per row, climb per column and height at the centre
+
+
+class Outcomes(NamedTuple):
+    """Layers of the terrain's grid."""
+
+    risk: np.ndarray
     failed: np.ndarray  # SLOPE and RELIEF where a limit is passed even without its margin
 
 
-def build_touchdown(side: int, memory: Memory) -> Touchdown:
+def build_touchdown(name: str, side: int, memory: Memory) -> Touchdown:
     return Touchdown(
-        memory.take("hazard.upper", (side, side), np.float32),
-        memory.take("hazard.stances", HEADINGS, STANCE),
-        memory.take("hazard.sigma_pads", _SIGMA_PADS // 2, np.int64),
-        memory.take("hazard.widths", side // 2, np.int64),
-        memory.take("hazard.work", (2, HEADINGS, 3, LANES), np.float32),
-        memory.take("hazard.failed", (side, side), np.uint8),
+        memory.take(f"{name}.upper", (2 * LARGEST_RADIUS_CELLS + 1, side), np.float32),
+        memory.take(f"{name}.stances", HEADINGS, STANCE),
+        memory.take(f"{name}.sigma_pads", _SIGMA_PADS // 2, np.int64),
+        memory.take(f"{name}.widths", LARGEST_RADIUS_CELLS + 1, np.int64),
+        memory.take(f"{name}.starts", (LARGEST_RADIUS_CELLS + 1, 2), np.int64),
+        memory.take(f"{name}.work", (HEADINGS, 3, WIDE), np.float32),
     )
+
+
+@kernel
+def try_lander(
+    own: Touchdown,
+    landers: np.ndarray,
+    all_margins: np.ndarray,
+    evidences: np.ndarray,
+    terrain: TerrainMap,
+    half: int,
+    out: Outcomes,
+) -> None:
+    """Set the outcomes in the southern (0) or northern (1) half of the rows. See `margin_records` for the margins."""
+    grid, side, margins = terrain.grid[0], len(terrain.ground), all_margins[int(terrain.grid[0]["is_measured"])]
+    if not grid["is_placed"]:
+        return
+    (top, bottom, left, right), radius = half_of(_tried_window(terrain), half), grid["radius"]
+    for layer in (out.risk, out.failed):
+        if grid["is_moved"]:
+            fill_window(layer, (top, side, 0, side) if half else (0, bottom, 0, side), u8(0))
+    reach, rates = _lay_out_lander(own, side, radius), rates_for(landers[0], margins, evidences[0], grid)
+    for row in range(top - 2 * reach, bottom if top < bottom else top - 2 * reach):
+        _compose(own.upper[(row + reach) % (2 * reach + 1)], margins, terrain, row + reach, left - reach, right + reach)
+        if row < top:
+            continue
+        for up in range(reach + 1):
+            own.starts[up, 0] = (row + up) % (2 * reach + 1) * side
+            own.starts[up, 1] = (row - up) % (2 * reach + 1) * side
+        first, end = _seen_columns(terrain.ground, row, left, right)
+        for start in range(first, end, WIDE):
+            column = min(start, right - WIDE)
+            at = row * side + column
+            planes = _fit_planes(terrain.relief, own.stances, radius, at, own.work)
+            tallest = _find_tallest(own, reach, column, planes.per_row, planes.per_column)
+            sigma = _find_sigma(terrain, own.sigma_pads, at)
+            worst, failed = rate(rates, planes.tilt, planes.centre, planes.floor, tallest, sigma)
+            store(out.risk, at, worst)
+            store(out.failed, at, failed)
 
 
 @inlined
@@ -63,14 +97,12 @@ def _tried_window(terrain: TerrainMap) -> Window:
     """Wherever the footprint covers a cell that has changed, and lies on the grid."""
     grid, side = terrain.grid[0], len(terrain.ground)
     reach = int(grid["radius"] + 0.5)
-    window = grown(load_window(grid["changed"]), reach, reach, side - reach)
-    return window if side - 2 * reach >= LANES else (0, 0, 0, 0)
+    return grown(load_window(grid["changed"]), reach, reach, side - reach)
 
 
 @kernel
-def prepare_lander(own: Touchdown, margins: MarginsRecord, terrain: TerrainMap) -> None:
-    """Lay out the pads and the footprint, and find how high each cell may reach."""
-    side, radius = len(terrain.ground), terrain.grid[0]["radius"]
+def _lay_out_lander(own: Touchdown, side: int, radius: float) -> int:
+    """Set the pads and the footprint, and return how many rows that reaches to each side."""
     for heading in range(HEADINGS):
         angle, stance = heading * math.pi / 2 / HEADINGS, own.stances[heading]
         up, right = int(radius * math.cos(angle) + 0.5), int(radius * math.sin(angle) + 0.5)
@@ -80,25 +112,24 @@ def prepare_lander(own: Touchdown, margins: MarginsRecord, terrain: TerrainMap) 
         angle = pad * math.tau / _SIGMA_PADS
         own.sigma_pads[pad] = round(radius * math.cos(angle)) * side + round(radius * math.sin(angle))
     reach = radius + _OUTER_RING
-    for up in range(min(int(reach) + 1, len(own.widths))):
+    for up in range(int(reach) + 1):
         own.widths[up] = int(math.sqrt(reach * reach - up * up))
-    _compose(own.upper, margins, terrain, grown(_tried_window(terrain), int(radius + 0.5) + LANES, 0, side))
+    return int(reach)
 
 
-@kernel
-def _compose(upper: np.ndarray, margins: MarginsRecord, terrain: TerrainMap, window: Window) -> None:
+@inlined
+def _compose(upper: np.ndarray, margins: MarginsRecord, terrain: TerrainMap, row: int, left: int, right: int) -> None:
     """A cell's own relief holds some of its bump, but how much is not known. So a bump stands on the ground around."""
-    (top, bottom, left, right), relief, side = window, terrain.relief, len(upper)
-    bump_share, sigmas = margins["bump_share"], margins["sigmas"]
-    for row in range(top, bottom):
-        for at in range(row * side + left - left % LANES, row * side + right, LANES):
-            height, bump = load(relief, at), load(terrain.bump, at)
-            raised = height + sigmas * sqrt(_variances(terrain, at))
-            if _FOOT_CELLS <= row < side - _FOOT_CELLS:  # The outermost rows are never cleared.
-                foot = load(relief, at - _FOOT_CELLS) + load(relief, at + _FOOT_CELLS)
-                foot = (foot + load(relief, at - _FOOT_CELLS * side) + load(relief, at + _FOOT_CELLS * side)) * 0.25
-                raised += where(bump > 0, maximum(foot + bump_share * bump - height, 0), 0)
-            store(upper, at, raised)
+    relief, side, bump_share, sigmas = terrain.relief, len(upper), margins["bump_share"], margins["sigmas"]
+    for column in range(left - left % WIDE, right, WIDE):
+        at = row * side + column
+        height, bump = load(relief, at), load(terrain.bump, at)
+        raised = height + sigmas * sqrt(_variances(terrain, at))
+        if _FOOT_CELLS <= row < side - _FOOT_CELLS:  # The outermost rows are never cleared.
+            foot = load(relief, at - _FOOT_CELLS) + load(relief, at + _FOOT_CELLS)
+            foot = (foot + load(relief, at - _FOOT_CELLS * side) + load(relief, at + _FOOT_CELLS * side)) * 0.25
+            raised += where(bump > 0, maximum(foot + bump_share * bump - height, 0), 0)
+        store(upper, column, raised)
 
 
 @inlined
@@ -107,48 +138,22 @@ def _variances(terrain: TerrainMap, at: int) -> Lanes:
     return minimum(load(terrain.variance, at), MEASURED_SIGMA**2)
 
 
-@kernel
-def try_lander(
-    own: Touchdown,
-    lander: LanderRecord,
-    margins: MarginsRecord,
-    evidence: Evidence,
-    terrain: TerrainMap,
-    risk: np.ndarray,
-    half: int,
-) -> None:
-    """Set `risk` and `failed` in half of the rows, once the lander is prepared."""
-    grid, side, work = terrain.grid[0], len(risk), own.work[half]
-    (top, bottom, left, right), radius = half_of(_tried_window(terrain), half), grid["radius"]
-    rates = rates_for(lander, margins, evidence, grid)
-    for row in range(top, bottom):
-        first, end = _seen_columns(terrain.ground, row, left, right)
-        for column in range(first, end, LANES):
-            at = row * side + min(column, right - LANES)
-            planes = _fit_planes(terrain.relief, own.stances, radius, at, work)
-            tallest = _find_tallest(own.upper, own.widths, radius, at, planes.per_row, planes.per_column)
-            sigma = _find_sigma(terrain, own.sigma_pads, at)
-            worst, failed = rate(rates, planes.tilt, planes.centre, planes.floor, tallest, sigma)
-            store(risk, at, worst)
-            store(own.failed, at, failed)
-
-
 @inlined
 def _seen_columns(ground: np.ndarray, row: int, left: int, right: int) -> tuple[int, int]:
     """From the first that is not HIDDEN to the last."""
     first, end = right, right
-    for column in range(left, right, LANES):
-        start = min(column, right - LANES)
+    for column in range(left, right, WIDE):
+        start = min(column, right - WIDE)
         seen = bits(load(ground, row * len(ground) + start) & HIDDEN == 0)
         if seen:
-            first, end = min(first, start + lowest_bit(seen)), start + LANES
+            first, end = min(first, start + lowest_bit(seen)), start + WIDE
     return first, end
 
 
 class _Planes(NamedTuple):
     """The planes through the pads at all headings."""
 
-    per_row: Lanes  # their mean rises,
+    per_row: Lanes  # their mean gradient,
     per_column: Lanes
     centre: Lanes  # and height
     tilt: Lanes  # of the steepest
@@ -160,38 +165,36 @@ def _fit_planes(height: np.ndarray, stances: np.ndarray, radius: float, at: int,
     """Trying every cell against every plane costs several times as much, and was no more often right."""
     per_row = per_column = centre = steepest = floats(0)
     for heading in range(HEADINGS):
-        stance, slot = stances[heading], 3 * LANES * heading
+        stance, slot = stances[heading], 3 * WIDE * heading
         fore, aft = load(height, at + stance["fore"]), load(height, at - stance["fore"])
         port, starboard = load(height, at + stance["port"]), load(height, at - stance["port"])
         u = (fore - aft) * stance["cosine"] - (port - starboard) * stance["sine"]
         v = (fore - aft) * stance["sine"] + (port - starboard) * stance["cosine"]
         middle = 0.25 * (fore + aft + port + starboard)
         store(work, slot, u)
-        store(work, slot + LANES, v)
-        store(work, slot + 2 * LANES, middle)
+        store(work, slot + WIDE, v)
+        store(work, slot + 2 * WIDE, middle)
         per_row, per_column, centre = per_row + u, per_column + v, centre + middle
         steepest = maximum(steepest, u * u + v * v)
     per_row, per_column, floor = per_row * (1 / HEADINGS), per_column * (1 / HEADINGS), floats(math.inf)
-    for slot in range(0, 3 * LANES * HEADINGS, 3 * LANES):
-        u, v = load(work, slot) - per_row, load(work, slot + LANES) - per_column
-        floor = minimum(floor, load(work, slot + 2 * LANES) - radius / 2 * sqrt(u * u + v * v))
+    for slot in range(0, 3 * WIDE * HEADINGS, 3 * WIDE):
+        u, v = load(work, slot) - per_row, load(work, slot + WIDE) - per_column
+        floor = minimum(floor, load(work, slot + 2 * WIDE) - radius / 2 * sqrt(u * u + v * v))
     return _Planes(per_row, per_column, centre * (1 / HEADINGS), sqrt(steepest), floor)
 
 
 @inlined
-def _find_tallest(
-    heights: np.ndarray, widths: np.ndarray, radius: float, at: int, per_row: Lanes, per_column: Lanes
-) -> Lanes:
+def _find_tallest(own: Touchdown, reach: int, column: int, per_row: Lanes, per_column: Lanes) -> Lanes:
     """The greatest height under the footprint, once the mean slope is taken off."""
-    tallest, rise = floats(-math.inf), floats(0)
-    for up in range(int(radius + _OUTER_RING) + 1):
-        north, south = at + up * len(heights), at - up * len(heights)
+    heights, tallest, climb = own.upper, floats(-math.inf), floats(0)
+    for up in range(reach + 1):
+        north, south = own.starts[u64(up), 0] + column, own.starts[u64(up), 1] + column
         northern, southern, lean = load(heights, north), load(heights, south), per_column
-        for right in range(1, widths[u64(up)] + 1):  # Four cells at a time, mirrored about the centre.
+        for right in range(1, own.widths[u64(up)] + 1):  # Four cells at a time, mirrored about the centre.
             northern = maximum(northern, _higher(heights, north, right, lean))
             southern = maximum(southern, _higher(heights, south, right, lean))
             lean += per_column
-        tallest, rise = maximum(tallest, maximum(northern - rise, southern + rise)), rise + per_row
+        tallest, climb = maximum(tallest, maximum(northern - climb, southern + climb)), climb + per_row
     return tallest
 
 

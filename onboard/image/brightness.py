@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from onboard.common.lander import LanderRecord
+from onboard.common.light import LOMMEL_SHARE
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
 from onboard.image import tunables
@@ -73,7 +74,7 @@ def _fit_trends(tiles: np.ndarray, sin_elevation: float, has_rays: bool) -> floa
 
 @inlined
 def _level_shading(tile: Tile, sin_elevation: float) -> float:
-    return 2 * tunables.LOMMEL_SHARE / (sin_elevation + tile["cos_emission"]) + 1 - tunables.LOMMEL_SHARE
+    return 2 * LOMMEL_SHARE / (sin_elevation + tile["cos_emission"]) + 1 - LOMMEL_SHARE
 
 
 @kernel

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from onboard.common.lander import LanderRecord
+from onboard.common.light import SHORTEST_ONE_FRAME_SHADOW, SHORTEST_SHADOW
 from onboard.common.pyramid import Pyramid
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
@@ -116,8 +117,8 @@ def _geometry_faults(view: View, lander: LanderRecord, tan_elevation: float, til
     faults = TOO_COARSE if view["has_scale"] and tile["gsd_m"] > lander["coarsest_gsd_m"] else 0
     if view["has_sun_elevation"]:
         shadow = min(shadow_per_height(tile, tan_elevation), 1 / tan_elevation)
-        faults |= POOR_LIGHT if tan_elevation < tunables.LOWEST_SUN or shadow < tunables.SHORTEST_SHADOW else 0
-        faults |= SHORT_SHADOWS if shadow < tunables.SHORTEST_ONE_FRAME_SHADOW else 0
+        faults |= POOR_LIGHT if tan_elevation < tunables.LOWEST_SUN or shadow < SHORTEST_SHADOW else 0
+        faults |= SHORT_SHADOWS if shadow < SHORTEST_ONE_FRAME_SHADOW else 0
     return faults
 
 

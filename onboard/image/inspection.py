@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.common.abundance import unseen_rock_chance
+from onboard.common.corners import place_corners
 from onboard.common.lander import LanderRecord
 from onboard.common.pose import POSE, set_pose
 from onboard.common.pyramid import CELL_PX, Pyramid
@@ -13,7 +14,7 @@ from onboard.image.brightness import find_level_brightness
 from onboard.image.evidence import weigh_evidence
 from onboard.image.outputs import EVIDENCE, SHORT_SHADOWS, TILE_PX, TOO_COARSE, UNEXAMINED, UNSEEN_ROCKS, Inspection
 from onboard.image.texture import measure_tiles
-from onboard.image.tiles import build_tiles, place_corners, place_tiles
+from onboard.image.tiles import build_tiles, place_tiles
 from onboard.memory import Memory
 
 _WORST_ABUNDANCE = 1.0  # stands for one that is not known
@@ -53,7 +54,7 @@ def run_inspection(
     """`abundance` is the rocks', or NaN. `unexamined` has each detector's marks."""
     view, lander, evidence, tiles = views[0], landers[0], out.evidence[0], out.tiles
     set_pose(own.pose[0], view["rotation"], view["height_m"], motions[0]["gradient"] if view["has_attitude"] else 0j)
-    place_corners(view, own.pose[0], own.corners)
+    place_corners(view, own.pose[0], TILE_PX, own.corners)
     place_tiles(view, lander, frame.layout, own.corners, evidence, tiles)
     measure_tiles(evidence["base_level"], frame.pixels, frame.layout, tiles, own.bends)
     weigh_evidence(view, lander, frame, noise_dn, rocks, own.bends, own.ranks, evidence, tiles)

@@ -97,15 +97,3 @@ def shadow_per_height(tile: Tile, tan_elevation: float) -> float:
 def tile_at(tiles: np.ndarray, pixel: complex) -> Tile:
     row = min(max(int(pixel.imag + 0.5) // TILE_PX, 0), tiles.shape[0] - 1)
     return tiles[row, min(max(int(pixel.real + 0.5) // TILE_PX, 0), tiles.shape[1] - 1)]
-
-
-@inlined
-def level_dn_at(tiles: np.ndarray, pixel: complex) -> float:
-    """Interpolated, since a step in it would be read as a change of slope."""
-    x = min(max((pixel.real + 0.5) / TILE_PX - 0.5, 0.0), tiles.shape[1] - 1.001)
-    y = min(max((pixel.imag + 0.5) / TILE_PX - 0.5, 0.0), tiles.shape[0] - 1.001)
-    column, row = int(x), int(y)
-    u, v = x - column, y - row
-    above = tiles[row, column]["level_dn"] * (1 - u) + tiles[row, column + 1]["level_dn"] * u
-    below = tiles[row + 1, column]["level_dn"] * (1 - u) + tiles[row + 1, column + 1]["level_dn"] * u
-    return above * (1 - v) + below * v

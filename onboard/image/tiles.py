@@ -7,7 +7,6 @@ import numpy as np
 from onboard.common.distance import FAR, PER_CELL, spread_distances
 from onboard.common.lander import LanderRecord
 from onboard.common.plane import dot, length, squared
-from onboard.common.pose import Pose, place_of
 from onboard.compiled import kernel
 from onboard.geometry import View
 from onboard.image.outputs import TILE, TILE_PX, Evidence
@@ -27,14 +26,6 @@ def build_tiles(mask: np.ndarray, memory: Memory) -> np.ndarray:
     (height, width), (rows, columns) = mask.shape, (np.indices(tiles.shape) + 0.5) * TILE_PX
     tiles["off_axis"] = ((2 * rows - height) ** 2 + (2 * columns - width) ** 2) / (height**2 + width**2)
     return tiles
-
-
-@kernel
-def place_corners(lens: View, pose: Pose, corners: np.ndarray) -> None:
-    """Where the tiles' corners lie on a pose's plane; NaN in the sky."""
-    for row in range(corners.shape[0]):
-        for column in range(corners.shape[1]):
-            corners[row, column] = place_of(lens, pose, complex(column * TILE_PX - 0.5, row * TILE_PX - 0.5))
 
 
 @kernel

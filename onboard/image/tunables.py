@@ -2,11 +2,8 @@
 
 import math
 
-# Light. Shadows are per unit of height, as the camera sees them.
-SHORTEST_SHADOW = 0.35  # a Sun 70° up, seen from above; under a higher one a rock shows too little
-SHORTEST_ONE_FRAME_SHADOW = 0.75  # 53°; under a higher Sun, shading alone takes too much albedo for slope
+# Light. See `common.light` too.
 LOWEST_SUN = math.tan(math.radians(4))  # Below it, most ground is in the shadow of something far away.
-LOMMEL_SHARE = 0.6  # of the lunar-Lambert law that is assumed; the rest is Lambert's
 
 # The brightness of level ground.
 LEVEL_REACH_FOOTPRINTS, LEVEL_REACH_PX = 6.0, 100  # A slope longer than both looks like level ground of another shade.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.hazard.outputs import HazardMap, Site, Slope
+from onboard.hazard.outputs import Pictures, Site, Slope
 from onboard.navigation.filter.outputs import Estimate
 from onboard.navigation.outputs import Fix, Matrix, Navigation, Velocity
 from onboard.report.outputs import FrameReport
@@ -24,12 +24,12 @@ class Outputs(NamedTuple):
     navigation: Navigation
     estimate: np.ndarray
     terrain: TerrainMap
-    hazards: HazardMap
+    pictures: Pictures
 
 
 class ResultWrapper:
     def __init__(self, outputs: Outputs) -> None:
-        report, self._rocks, self._hazards = outputs.report, outputs.rocks, outputs.hazards
+        report, self._rocks, self._pictures = outputs.report, outputs.rocks, outputs.pictures
         self._craters, self._summary, self._slope = report.craters, reader(report.summary), reader(report.slope)
         self._sites = [reader(report.sites[place:]) for place in range(len(report.sites))]
         self._fix, self._velocity = FixWrapper(outputs.navigation.fix), VelocityWrapper(outputs.navigation.velocity)
@@ -41,7 +41,7 @@ class ResultWrapper:
         alternates = tuple([_site(read()) for read in self._sites[1:sites]])
         return Result(
             _known(time_s), status_names_of(status), _known(altitude_m), _known(azimuth_deg), _known(confidence),
-            self._craters[:craters], self._rocks[:rocks], self._hazards.pixel_reasons, self._hazards.landable,
+            self._craters[:craters], self._rocks[:rocks], self._pictures.reasons, self._pictures.landable,
             _site(self._sites[0](), alternates) if sites else None, Slope(*angles_deg) if has_slope else None,
             _known(abundance), self._fix(), self._velocity(), self._terrain(), self._estimate(),
         )  # fmt: skip

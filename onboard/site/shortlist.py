@@ -12,22 +12,10 @@ import numpy as np
 from onboard.common.abundance import unseen_rock_chance
 from onboard.common.distance import FAR, PER_CELL, spread_distances
 from onboard.common.lander import LanderRecord
-from onboard.common.lanes import (
-    LANES,
-    Lanes,
-    bits,
-    floats,
-    largest,
-    load,
-    maximum,
-    minimum,
-    sqrt,
-    steps,
-    store,
-    where,
-)
+from onboard.common.lanes import Lanes, bits, largest, maximum, minimum, sqrt, store, where
 from onboard.common.plane import length, squared
 from onboard.common.pose import below
+from onboard.common.wide import WIDE, floats, load, steps
 from onboard.common.window import load_window
 from onboard.compiled import inlined, kernel, u64
 from onboard.hazard.outputs import AT_LIMIT, CLEARED, POSSIBLE, HazardMap
@@ -66,7 +54,7 @@ def find_places(own: Shortlist, aim: Aim, terrain: TerrainMap, hazards: HazardMa
 def _measure_clearance(grid: Grid, hazards: HazardMap, least: int, clearance: np.ndarray) -> bool:
     (top, bottom, left, right), side, found = load_window(grid["view"]), len(hazards.standing), 0
     for row in range(top, bottom):
-        for cell in range(0, right - left, LANES):
+        for cell in range(0, right - left, WIDE):
             is_open = load(hazards.standing, row * side + left + cell) >= least
             store(clearance, (row - top) * (right - left) + cell, where(is_open, FAR, 0))
             found |= bits(is_open)
@@ -119,7 +107,7 @@ def _search(own: Shortlist, aim: Aim, terrain: TerrainMap, hazards: HazardMap) -
 def _search_columns(own: Shortlist, aim: Aim, terrain: TerrainMap, hazards: HazardMap, first: int, rows: int) -> None:
     grid, camera, side = terrain.grid[0], below(terrain.pose[0]), len(terrain.ground)
     top, bottom, left, right = load_window(grid["view"])
-    for cell in range(0, right - left, LANES):
+    for cell in range(0, right - left, WIDE):
         best, best_row, column = floats(-math.inf), floats(0), left + cell
         to_side = minimum(steps() + (cell + 1), right - column - steps())
         for row in range(first, first + rows):

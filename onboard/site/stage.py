@@ -42,16 +42,13 @@ class SiteMemory(NamedTuple):
     shortlist: Shortlist
 
 
-def build_site(
-    settings: HazardSettings, terrain: TerrainMap, scratch: np.ndarray, memory: Memory
-) -> tuple[SiteMemory, Sites]:
-    """`scratch` is the terrain stage's, which has finished with it when this one runs."""
+def build_site(settings: HazardSettings, terrain: TerrainMap, memory: Memory) -> tuple[SiteMemory, Sites]:
     east_m, north_m = settings.target_east_m, settings.target_north_m
     target_m = cmath.nan if east_m is None or north_m is None else complex(east_m, north_m)
     range_m = math.inf if settings.divert_range_m is None else settings.divert_range_m
     preferences = np.array([(range_m, target_m, settings.target_pull, settings.switch_gain)], PREFERENCES)
     shortlist = Shortlist(
-        scratch.reshape(-1).view(np.uint16)[: terrain.ground.size],
+        memory.take("site.clearance", terrain.ground.size, np.uint16),
         memory.take("site.columns", (2, len(terrain.ground)), np.float32),
         memory.take("site.regions", tunables.REGIONS**2, REGION),
         memory.take("site.candidates", tunables.SHORTLIST + 1, CANDIDATE),

@@ -10,20 +10,11 @@ from typing import NewType
 
 import numpy as np
 
-from onboard.common.lanes import (
-    LANES,
-    floats,
-    gather,
-    integers,
-    load,
-    maximum,
-    steps,
-    store,
-    where,
-)
+from onboard.common.lanes import maximum, store, total, where
 from onboard.common.plane import dot, length, squared
+from onboard.common.wide import WIDE, floats, interleave_rows, load, steps
 from onboard.common.window import Window, fill, flat, grown, load_window
-from onboard.compiled import f32, inlined, kernel, u64
+from onboard.compiled import f32, i64, inlined, kernel
 from onboard.terrain import tunables
 from onboard.terrain.layers import DARK, Layers
 from onboard.terrain.outputs import HIDDEN, OUT_OF_VIEW, SHADOW, UNMEASURED, UNSEEN, TerrainMap
@@ -33,7 +24,7 @@ REGRESSION = np.dtype([("products", "c16"), ("slopes", "f8"), ("gradients", "f8"
 Regression = NewType("Regression", np.void)
 _APART, _HALF_STEP = 3, 2  # Both are compared between cells twice `_APART` apart, which takes out long waves.
 _STEP = 5
-LINES = 2 + LANES  # for `integrate`: two of sums, and a strip
+LINES = 2 + WIDE + 4  # for `integrate`: two of sums, a strip of columns, and room for two squares to turn it in
 _PAD = 2  # zeros before the sums
 _LEAST_WEIGHT = 2.0
 _UNUSABLE = HIDDEN | UNSEEN | UNMEASURED | OUT_OF_VIEW | SHADOW
@@ -69,15 +60,18 @@ def _compare(layers: Layers, terrain: TerrainMap, row: int, column: int) -> tupl
 
     The surface would not do: smoothing has flattened it, and the gain would come out too low.
     """
-    total = east = north = f32(0)
+    side, level = len(terrain.ground), terrain.surface[row, column]
+    left = min(column - _HALF_STEP, side - WIDE)
+    x = steps() + (left - column)
+    taper_x = maximum(5.5 - x * x, 0)
+    slopes = east = north = floats(0)
     for y in range(-_HALF_STEP, _HALF_STEP + 1):
-        for x in range(-_HALF_STEP, _HALF_STEP + 1):
-            at = u64(row + y), u64(column + x)
-            height = layers.measured[at] if layers.weight[at] > _LEAST_WEIGHT else terrain.surface[at]
-            height, taper_x, taper_y = height - terrain.surface[row, column], f32(5.5 - x * x), f32(5.5 - y * y)
-            total += layers.slope[at] * taper_x * taper_y
-            east, north = east + height * f32(x) * taper_y, north + height * f32(y) * taper_x
-    return total / 17.5**2, complex(east / 175, north / 175)
+        at, taper_y = (row + y) * side + left, 5.5 - y * y
+        height = where(load(layers.weight, at) > _LEAST_WEIGHT, load(layers.measured, at), load(terrain.surface, at))
+        slopes += load(layers.slope, at) * taper_y
+        east, north = east + (height - level) * taper_y, north + (height - level) * y
+    gradient = complex(total(where(taper_x > 0, east * x, 0)), total(north * taper_x))
+    return total(slopes * taper_x) / 17.5**2, gradient * (1 / 175)
 
 
 @inlined
@@ -103,7 +97,7 @@ def find_relief(sun: complex, tan_elevation: float, gain: float, layers: Layers,
     if grid["is_measured"]:
         _start_from_surface(sun, tan_elevation, gain, layers, terrain)
     for row in range(top, top if grid["is_measured"] else bottom):
-        for at in range(row * side + left, row * side + right, LANES):
+        for at in range(row * side + left, row * side + right, WIDE):
             store(terrain.relief, at, floats(0))
     # The higher the Sun, the more of the shading is albedo, and the sooner it should be forgotten.
     steepness = min(tan_elevation, 1.0)
@@ -121,7 +115,7 @@ def _start_from_surface(sun: complex, tan_elevation: float, gain: float, layers:
     surface, missed, way = terrain.surface, layers.scratch, sun * min(tunables.TRUST_PER_GAIN * gain, 1.0)
     plane = dot(way, terrain.pose[0]["gradient"])
     for row in range(top, bottom):
-        for at in range(row * side + left, row * side + right, LANES):
+        for at in range(row * side + left, row * side + right, WIDE):
             store(terrain.relief, at, load(surface, at))
             slope = floats(0)
             if top < row < bottom - 1:
@@ -140,14 +134,13 @@ def integrate(
     """Add to `out` the heights that rise by `slopes` along the unit vector `way`.
 
     The sums fade over `reach`, and with each cell's length they share `spread` of themselves with each side. The
-    window's sides are multiples of LANES, and `lines` is room for LINES rows with a few cells to spare.
+    window's sides are multiples of WIDE, and `lines` is room for LINES rows with a few cells to spare.
     """
     top, bottom, left, right = window
     side, pitch, is_by_rows = slopes.shape[1], lines.shape[1], abs(way.imag) >= abs(way.real)
     along, across = (way.imag, way.real) if is_by_rows else (way.real, way.imag)
     run, count = (bottom - top, right - left) if is_by_rows else (right - left, bottom - top)
     stride, drift, corner = 1 / abs(along), across / along, top * side + left
-    column_offsets, strip_offsets = integers(steps()) * side, integers(steps()) * pitch
     for sign in (1, -1):
         fill(flat(lines)[: 2 * pitch], f32(0))
         upstream = -1 if sign * drift > 0 else 1
@@ -155,22 +148,43 @@ def integrate(
         half = sign * along * stride * stride / 2
         for done in range(run):
             step = done if sign > 0 else run - 1 - done
-            old, new, strip = (done & 1) * pitch + _PAD, (~done & 1) * pitch + _PAD, (2 + step % LANES) * pitch
-            for cell in range(0, count, LANES):
+            old, new, strip = (done & 1) * pitch + _PAD, (~done & 1) * pitch + _PAD, corner + step - step % WIDE
+            if not is_by_rows and done % WIDE == 0:
+                _take_strip(slopes, strip, count, lines)
+            start = corner + step * side if is_by_rows else (2 + step % WIDE) * pitch
+            for cell in range(0, count, WIDE):
                 running = behind * load(lines, old + cell - upstream) + own * load(lines, old + cell)
                 running += near * load(lines, old + cell + upstream) + far * load(lines, old + cell + 2 * upstream)
                 if is_by_rows:
-                    at = corner + step * side + cell
-                    rise = half * load(slopes, at)
-                    store(out, at, load(out, at) + running + 0.5 * rise)
+                    climb = half * load(slopes, start + cell)
+                    store(out, start + cell, load(out, start + cell) + running + 0.5 * climb)
                 else:
-                    rise = half * gather(slopes, corner + cell * side + step, column_offsets)
-                    store(lines, strip + cell, running + 0.5 * rise)
-                store(lines, new + cell, running + rise)
-            # Columns wait in a strip until there are enough to be added as rows.
-            for cell in range(count if not is_by_rows and done % LANES == LANES - 1 else 0):
-                at = corner + cell * side + step - step % LANES
-                store(out, at, load(out, at) + gather(lines, 2 * pitch + cell, strip_offsets))
+                    climb = half * load(lines, start + cell)
+                    store(lines, start + cell, running + 0.5 * climb)
+                store(lines, new + cell, running + climb)
+            if not is_by_rows and done % WIDE == WIDE - 1:
+                _add_strip(lines, count, out, strip)
+
+
+@inlined
+def _take_strip(layer: np.ndarray, corner: int, rows: int, lines: np.ndarray) -> None:
+    """Lay WIDE columns of a layer along the lines of the strip."""
+    side, pitch = layer.shape[1], lines.shape[1]
+    for row in range(0, rows, WIDE):
+        interleave_rows(layer, corner + row * side, side, lines, (2 + WIDE) * pitch, i64(WIDE))
+        interleave_rows(lines, (2 + WIDE) * pitch, i64(WIDE), lines, 2 * pitch + row, pitch)
+
+
+@inlined
+def _add_strip(lines: np.ndarray, rows: int, layer: np.ndarray, corner: int) -> None:
+    side, pitch = layer.shape[1], lines.shape[1]
+    first, second = (2 + WIDE) * pitch, (2 + WIDE) * pitch + WIDE**2
+    for top in range(0, rows, WIDE):
+        interleave_rows(lines, 2 * pitch + top, pitch, lines, first, i64(WIDE))
+        interleave_rows(lines, first, i64(WIDE), lines, second, i64(WIDE))
+        for row in range(WIDE):
+            at = corner + (top + row) * side
+            store(layer, at, load(layer, at) + load(lines, second + row * WIDE))
 
 
 @inlined

@@ -2,18 +2,9 @@
 
 import math
 
-from onboard.common.lanes import (
-    LANES,
-    Lanes,
-    floats,
-    load,
-    minimum,
-    steps,
-    store,
-    total,
-    where,
-)
+from onboard.common.lanes import Lanes, absolute, integers, minimum, store, total, where
 from onboard.common.plane import dot
+from onboard.common.wide import WIDE, floats, load, steps
 from onboard.common.window import Window, load_window
 from onboard.compiled import i64, inlined, kernel
 from onboard.terrain import tunables
@@ -35,13 +26,13 @@ def fuse_pair(layers: Layers, terrain: TerrainMap, novelty: float, tilt_share: f
     grid, pose, side = terrain.grid[0], terrain.pose[0], len(terrain.ground)
     top, bottom, left, right = window = load_window(grid["view"])
     for row in range(top, bottom):
-        for column in range(left, right, LANES):
+        for column in range(left, right, WIDE):
             at = row * side + column
             store(terrain.surface, at, load(terrain.surface, at) + plane_ups(pose, row, column))
             store(terrain.variance, at, where(load(layers.shade, at) == DARK, 0, load(terrain.variance, at) * novelty))
     middle, offset, tilt = _difference(layers, terrain, window)
     for row in range(top, bottom):
-        for column in range(left, right, LANES):
+        for column in range(left, right, WIDE):
             at = row * side + column
             heights = load(terrain.surface, at) - _tilted(middle, tilt, row, column) - offset
             _add(layers, at, heights, load(terrain.variance, at))
@@ -56,13 +47,18 @@ def _difference(layers: Layers, terrain: TerrainMap, window: Window) -> tuple[co
     weight = 0.0
     xs = ys = ds = xx = xy = yy = xd = yd = 0.0
     for y in range(window[0], window[1], 2):
-        for x in range(window[2], window[3], 2):
-            new, old = terrain.variance[y, x], layers.weight[y, x]
-            if new > 0 and old > 0:
-                d, w = terrain.surface[y, x] - layers.measured[y, x], new * old / (new + old)
-                w = min(w, 1 / (abs(d) + 0.05))  # A cell that misses by much pulls no harder than one that does not.
-                weight, xs, ys, ds = weight + w, xs + w * x, ys + w * y, ds + w * d
-                xx, xy, yy, xd, yd = xx + w * x * x, xy + w * x * y, yy + w * y * y, xd + w * x * d, yd + w * y * d
+        ws = wxs = wds = wxxs = wxds = floats(0)
+        for column in range(window[2], window[3], WIDE):
+            at, x = y * len(terrain.ground) + column, steps() + column
+            new, old = load(terrain.variance, at), load(layers.weight, at)
+            is_shared = (new > 0) & (old > 0) & (integers(steps()) & 1 == 0)
+            d = where(is_shared, load(terrain.surface, at) - load(layers.measured, at), 0)
+            # A cell that misses by much pulls no harder than one that does not.
+            w = where(is_shared, minimum(new * old / (new + old), 1 / (absolute(d) + 0.05)), 0)
+            ws, wxs, wds, wxxs, wxds = ws + w, wxs + w * x, wds + w * d, wxxs + w * x * x, wxds + w * x * d
+        in_row, wx, wd = total(ws), total(wxs), total(wds)
+        weight, xs, ys, ds = weight + in_row, xs + wx, ys + in_row * y, ds + wd
+        xx, xy, yy, xd, yd = xx + total(wxxs), xy + wx * y, yy + in_row * y * y, xd + total(wxds), yd + wd * y
     if weight < _FEWEST_SHARED_WEIGHT:
         return 0j, 0.0, 0j
     x0, y0, d0 = xs / weight, ys / weight, ds / weight
@@ -89,11 +85,11 @@ def _add(layers: Layers, at: int, heights: Lanes, new: Lanes) -> None:
 def _tilt_map(layers: Layers, terrain: TerrainMap, middle: complex, tilt: complex) -> None:
     (top, bottom, left, right), side = load_window(terrain.grid[0]["mapped"]), len(terrain.ground)
     for row in range(top, bottom):
-        for column in range(left, right, LANES):
-            at, rise = row * side + column, _tilted(middle, tilt, row, column)
-            store(layers.measured, at, load(layers.measured, at) + rise)
-            store(terrain.surface, at, load(terrain.surface, at) + rise)
-            store(terrain.relief, at, load(terrain.relief, at) + rise)
+        for column in range(left, right, WIDE):
+            at, climb = row * side + column, _tilted(middle, tilt, row, column)
+            store(layers.measured, at, load(layers.measured, at) + climb)
+            store(terrain.surface, at, load(terrain.surface, at) + climb)
+            store(terrain.relief, at, load(terrain.relief, at) + climb)
 
 
 @kernel
@@ -106,7 +102,7 @@ def settle_surface(layers: Layers, terrain: TerrainMap) -> None:
     top, bottom, left, right = window = load_window(terrain.grid[0]["view"])
     for again in range(2):
         for row in range(top, bottom):
-            for column in range(left, right, LANES):
+            for column in range(left, right, WIDE):
                 at = row * side + column
                 heights = plane_ups(pose, row, column) + (load(surface, at) if again else floats(0))
                 store(so_far, at, heights)
@@ -114,7 +110,7 @@ def settle_surface(layers: Layers, terrain: TerrainMap) -> None:
                 store(terrain.variance, at, load(layers.weight, at))
         smooth(surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
     for row in range(top, bottom):
-        for at in range(row * side + left, row * side + right, LANES):
+        for at in range(row * side + left, row * side + right, WIDE):
             store(surface, at, load(surface, at) + load(so_far, at))
             flags, is_measured = load(terrain.ground, at), load(terrain.variance, at) <= MEASURED_SIGMA**2
             store(terrain.ground, at, where(is_measured, flags & ~UNMEASURED, flags | UNMEASURED))
@@ -126,7 +122,7 @@ def is_view_measured(terrain: TerrainMap) -> bool:
     (top, bottom, left, right), side = load_window(terrain.grid[0]["view"]), len(terrain.ground)
     in_view = good = floats(0)
     for row in range(top, bottom):
-        for at in range(row * side + left, row * side + right, LANES):
+        for at in range(row * side + left, row * side + right, WIDE):
             counted = where(load(terrain.ground, at) & OUT_OF_VIEW == 0, floats(1), 0)
             in_view += counted
             good += where(load(terrain.variance, at) <= tunables.MEASURED_VIEW_SIGMA**2, counted, 0)
@@ -139,7 +135,7 @@ def extend_surface(terrain: TerrainMap) -> None:
     (top, bottom, left, right), side = load_window(terrain.grid[0]["view"]), len(terrain.ground)
     for row in range(top, bottom):
         plane, step = plane_ups(terrain.pose[0], row, left), terrain.pose[0]["gradient"].real
-        for cell in range(0, right - left, LANES):
+        for cell in range(0, right - left, WIDE):
             at = row * side + left + cell
             is_measured = load(terrain.variance, at) < math.inf
             store(terrain.surface, at, where(is_measured, load(terrain.surface, at), plane + step * cell))

@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.common.lanes import (
-    LANES,
-    load,
-    store,
-)
+from onboard.common.lanes import store
+from onboard.common.wide import WIDE, load
 from onboard.common.window import Window, fill_window, flat, grown, load_window, store_window
 from onboard.compiled import f32, inlined, kernel, u8
 from onboard.terrain.outputs import HIDDEN, OUT_OF_VIEW, UNMEASURED, TerrainMap
@@ -63,10 +60,10 @@ def scroll(layers: Layers, terrain: TerrainMap, rows: int, columns: int) -> None
 @kernel
 def _shift(line: np.ndarray, by: int) -> None:
     count = len(line) - abs(by)
-    for step in range(0, count - LANES + 1, LANES):
-        cell = step if by > 0 else len(line) - LANES - step
+    for step in range(0, count - WIDE + 1, WIDE):
+        cell = step if by > 0 else len(line) - WIDE - step
         store(line, cell, load(line, cell + by))
-    for step in range(count - count % LANES, count):
+    for step in range(count - count % WIDE, count):
         cell = step if by > 0 else len(line) - 1 - step
         line[cell] = line[cell + by]
 

@@ -14,10 +14,11 @@ from onboard.image.outputs import TILE_PX, Inspection
 from onboard.terrain import tunables
 from onboard.terrain.layers import Layers, refine, scroll, wipe
 from onboard.terrain.multigrid import BLOCK_CELLS
-from onboard.terrain.outputs import Grid, TerrainMap
+from onboard.terrain.outputs import LARGEST_RADIUS_CELLS, Grid, TerrainMap
 
 KEPT, REFINED, LAID_ANEW = range(3)
 _SLACK_CELLS = BLOCK_CELLS + 4  # The grid scrolls by whole blocks.
+assert tunables.FINEST_RADIUS_CELLS / tunables.REFINE_RATIO <= LARGEST_RADIUS_CELLS
 
 
 @inlined
@@ -42,6 +43,7 @@ def side_for(width: int, height: int, lander: LanderRecord) -> int:
 def lay_out(
     lander: LanderRecord,
     seen: Inspection,
+    corners: np.ndarray,
     pose: Pose,
     per_view: float,
     metres: float,
@@ -51,13 +53,13 @@ def lay_out(
 ) -> int:
     """Fit the grid to the ground that is seen best: all of it from above, the foreground in a tilted view.
 
-    `pose` and the terrain's corners are on the track. Its unit is `metres` long, or NaN, and a unit of the view is
+    `pose` and the tiles' `corners` are on the track. Its unit is `metres` long, or NaN, and a unit of the view is
     `per_view` of it. Return what became of the grid.
     """
     grid, side, finest = terrain.grid[0], len(terrain.ground), seen.evidence[0]["finest_gsd_m"] * per_view
     is_near = finest * metres <= lander["coarsest_gsd_m"]
     coarsest = min(1.5 * lander["coarsest_gsd_m"] / metres, 8 * finest) if is_near else 5 * finest
-    low, high, area = _extent(terrain.corners, seen.tiles, per_view, coarsest)
+    low, high, area = _extent(corners, seen.tiles, per_view, coarsest)
     span = max((high - low).real, (high - low).imag)
     cell = finest * (tunables.NEAR_CELL_PX if is_near else tunables.FAR_CELL_PX)
     cell = max(

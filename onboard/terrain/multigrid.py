@@ -8,25 +8,14 @@ A pyramid is one array: level 0 fills its upper two thirds, and the coarser leve
 
 import numpy as np
 
-from onboard.common.lanes import (
-    LANES,
-    Lanes,
-    evens,
-    floats,
-    load,
-    odds,
-    steps,
-    store,
-    where,
-    zipped_first,
-    zipped_last,
-)
+from onboard.common.lanes import Lanes, store, where
+from onboard.common.wide import WIDE, evens, floats, load, odds, steps, store_first, zipped_first, zipped_last
 from onboard.common.window import Window
 from onboard.compiled import f32, inlined, kernel
 
 TOP_LEVEL = 4
 BLOCK_CELLS = 1 << TOP_LEVEL  # A window's edges lie on multiples of this.
-LINE_SLACK = 4 * LANES
+LINE_SLACK = 4 * WIDE
 
 _TOP_VARIANCE = 100.0  # in cells squared; next to no prior
 
@@ -48,12 +37,6 @@ def start_of(side: int, level: int, row: int, window: Window) -> int:
     return corner + row * side + (window[2] >> level)
 
 
-@inlined
-def store_first(layer: np.ndarray, at: int, values: Lanes, count: int) -> None:
-    """No more than `count` lanes, since a coarse level's rows may end anywhere."""
-    store(layer, at, values if count >= LANES else where(steps() < count, values, load(layer, at)))
-
-
 @kernel
 def smooth(
     values: np.ndarray, weights: np.ndarray, level: int, window: Window, roughness: float, lines: np.ndarray
@@ -68,7 +51,7 @@ def smooth(
     top, bottom, left, right = on_level(window, TOP_LEVEL)
     for row in range(top, bottom):
         start = start_of(values.shape[1], TOP_LEVEL, row, window)
-        for cell in range(0, right - left, LANES):
+        for cell in range(0, right - left, WIDE):
             value, weight = load(values, start + cell), load(weights, start + cell)
             variance = 1 / (weight + 1 / _TOP_VARIANCE)
             store_first(values, start + cell, value * weight * variance, right - left - cell)
@@ -86,7 +69,7 @@ def _gather(
     count, sums, shares = right - left, lines[0], lines[1]
     sums[0] = shares[0] = 0.0
     for row in range(top // 2, bottom // 2):
-        for cell in range(0, count + 1, LANES):
+        for cell in range(0, count + 1, WIDE):
             summed = shared = floats(0)
             for near in range(max(2 * row - 1, top), min(2 * row + 3, bottom)):
                 at = start_of(side, fine, near, window) + cell
@@ -96,7 +79,7 @@ def _gather(
             store(sums, cell + 1, where(steps() < count - cell, summed, 0))
             store(shares, cell + 1, where(steps() < count - cell, shared, 0))
         start = start_of(side, fine + 1, row, window)
-        for cell in range(0, count // 2, LANES):
+        for cell in range(0, count // 2, WIDE):
             weight = _tent(shares, 2 * cell)
             store_first(weights, start + cell, weight, count // 2 - cell)
             store_first(values, start + cell, _tent(sums, 2 * cell) / (weight + 1e-20), count // 2 - cell)
@@ -104,7 +87,7 @@ def _gather(
 
 @inlined
 def _tent(line: np.ndarray, at: int) -> Lanes:
-    a, b, c, d = load(line, at), load(line, at + LANES), load(line, at + 2), load(line, at + 2 + LANES)
+    a, b, c, d = load(line, at), load(line, at + WIDE), load(line, at + 2), load(line, at + 2 + WIDE)
     return 0.25 * (evens(a, b) + odds(c, d)) + 0.75 * (odds(a, b) + evens(c, d))
 
 
@@ -118,7 +101,7 @@ def _refine(
         _enlarge_row(values, fine, row, window, lines[2], coarse)
         _enlarge_row(weights, fine, row, window, lines[2], coarse_variance)
         start = start_of(values.shape[1], fine, row, window)
-        for cell in range(0, right - left, LANES):
+        for cell in range(0, right - left, WIDE):
             value, kept = load(values, start + cell), 1 / (1 + load(weights, start + cell) * variance)
             count = right - left - cell
             store_first(values, start + cell, value + kept * (load(coarse, cell) - value), count)
@@ -132,7 +115,7 @@ def enlarge(pyramid: np.ndarray, fine: int, window: Window, lines: np.ndarray) -
     for row in range(top, bottom):
         _enlarge_row(pyramid, fine, row, window, lines[1], lines[0])
         start = start_of(pyramid.shape[1], fine, row, window)
-        for cell in range(0, right - left, LANES):
+        for cell in range(0, right - left, WIDE):
             store_first(pyramid, start + cell, load(lines, cell), right - left - cell)
 
 
@@ -141,11 +124,11 @@ def _enlarge_row(pyramid: np.ndarray, fine: int, row: int, window: Window, spare
     side, count = pyramid.shape[1], (window[3] - window[2]) >> (fine + 1)
     near = start_of(side, fine + 1, row >> 1, window)
     far = start_of(side, fine + 1, (row >> 1) + (1 if row & 1 else -1), window)
-    for cell in range(0, count, LANES):
+    for cell in range(0, count, WIDE):
         store(spare, cell + 1, 0.75 * load(pyramid, near + cell) + 0.25 * load(pyramid, far + cell))
     spare[0], spare[count + 1] = spare[1], spare[count]
-    for cell in range(0, count, LANES):
+    for cell in range(0, count, WIDE):
         here = 0.75 * load(spare, cell + 1)
         west, east = here + 0.25 * load(spare, cell), here + 0.25 * load(spare, cell + 2)
         store(out, 2 * cell, zipped_first(west, east))
-        store(out, 2 * cell + LANES, zipped_last(west, east))
+        store(out, 2 * cell + WIDE, zipped_last(west, east))

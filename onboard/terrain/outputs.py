@@ -3,21 +3,17 @@
 A place is column + i row, with cell centres on whole numbers. Heights and lengths are in cells too.
 """
 
+import math
 from typing import NamedTuple, NewType
 
 import numpy as np
 
-from onboard.common.lanes import (
-    Lanes,
-    integers,
-    minimum,
-    steps,
-    where,
-)
-from onboard.common.plane import length, times
+from onboard.common.lanes import Lanes, gather, integers, maximum, minimum, sqrt, where
+from onboard.common.plane import times
 from onboard.common.pose import Pose, below, pixel_of, place_of, plane_up
+from onboard.common.wide import floats, load_some, steps
 from onboard.common.window import Window
-from onboard.compiled import inlined, kernel, u64
+from onboard.compiled import inlined, kernel
 from onboard.image.outputs import TILE_PX
 
 GRID = np.dtype(
@@ -62,13 +58,14 @@ DOUBTFUL = 32  # read, without the evidence to clear it
 UNMEASURED = 64  # by parallax
 OUT_OF_VIEW = 128  # in this frame
 MEASURED_SIGMA = 0.3  # A cell with more is UNMEASURED.
+LARGEST_RADIUS_CELLS = 16  # of the lander
 
 
 class TerrainMap(NamedTuple):
     grid: np.ndarray  # one GRID
     lens: np.ndarray  # one VIEW, of which only the lens counts
     pose: np.ndarray  # one POSE, in cells
-    corners: np.ndarray  # of the tiles, on the pose's plane
+    corners: np.ndarray  # of the tiles, on the pose's plane: their columns, and their rows
     ground: np.ndarray
     surface: np.ndarray  # from parallax alone, or the pose's plane; its upper rows are the grid
     variance: np.ndarray  # of the surface, likewise; infinite where there is none
@@ -89,7 +86,7 @@ def cell_of(place: complex) -> tuple[int, int]:
 
 @inlined
 def cells_at(side: int, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
-    """For LANES places: the index of each one's cell in a layer, or 0; and whether it is on the grid."""
+    """For WIDE places: the index of each one's cell in a layer, or 0; and whether it is on the grid."""
     x, y = x + 0.5, y + 0.5
     is_mapped = (minimum(x, y) >= 0) & (x < side) & (y < side)
     return integers(where(is_mapped, y, 0)) * side + integers(where(is_mapped, x, 0)), is_mapped
@@ -103,15 +100,24 @@ def surface_up(terrain: TerrainMap, place: complex) -> float:
     return plane_up(terrain.pose[0], place)
 
 
+@kernel
+def surface_ups(terrain: TerrainMap, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
+    """The same for WIDE places, and the plane's heights."""
+    pose, (cells, is_mapped) = terrain.pose[0], cells_at(len(terrain.ground), x, y)
+    plane = x * pose["gradient"].real + y * pose["gradient"].imag + plane_up(pose, 0j)
+    is_measured = is_mapped & (gather(terrain.variance, 0, cells) < math.inf)
+    return where(is_measured, gather(terrain.surface, 0, cells), plane), plane
+
+
 @inlined
 def plane_ups(pose: Pose, row: float, column: float) -> Lanes:
-    """The pose's plane at LANES cells of a row."""
+    """The pose's plane at WIDE cells of a row."""
     return steps() * pose["gradient"].real + plane_up(pose, complex(column, row))
 
 
 @inlined
 def squared_distances(place: complex, row: int, column: int) -> Lanes:
-    """Of LANES cells of a row from a place."""
+    """Of WIDE cells of a row from a place."""
     east = steps() + (column - place.real)
     return east * east + (row - place.imag) ** 2
 
@@ -124,34 +130,51 @@ def half_of(window: Window, half: int) -> Window:
     return (middle, bottom, left, right) if half else (top, middle, left, right)
 
 
-@inlined
-def _from_plane(terrain: TerrainMap, on_plane: complex) -> complex:
-    """From where a ray meets the plane to where it meets the surface. Higher ground is met nearer the camera."""
-    pose, place = terrain.pose[0], on_plane
-    per_up = times(below(pose) - on_plane, 1 / pose["height"])
+@kernel
+def locate(terrain: TerrainMap, pixel: complex) -> complex:
+    """The place that a pixel shows, in the frame or beyond it; NaN in the sky."""
+    pose = terrain.pose[0]
+    place = on_plane = place_of(terrain.lens[0], pose, pixel)
+    per_up = times(below(pose) - on_plane, 1 / pose["height"])  # Higher ground is met nearer the camera.
     for _ in range(2):
         place = on_plane + times(per_up, surface_up(terrain, place) - plane_up(pose, place))
     return place
 
 
 @kernel
-def locate(terrain: TerrainMap, pixel: complex) -> complex:
-    """The place that a pixel shows, in the frame or beyond it; NaN in the sky."""
-    return _from_plane(terrain, place_of(terrain.lens[0], terrain.pose[0], pixel))
+def locate_pixels(terrain: TerrainMap, x_px: Lanes, y_px: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The same for WIDE pixels in the frame, and the width of a pixel at each.
+
+    They are interpolated in their tiles, which is good to a fraction of a pixel, and as quick through any lens.
+    """
+    (_, rows, columns), pose = terrain.corners.shape, terrain.pose[0]
+    right, down = (x_px + 0.5) * (1 / TILE_PX), (y_px + 0.5) * (1 / TILE_PX)
+    column, row = integers(minimum(maximum(right, 0), columns - 2)), integers(minimum(maximum(down, 0), rows - 2))
+    right, down, tiles = right - floats(column), down - floats(row), row * columns + column
+    plane_x, x_across = interpolate(terrain.corners[0], tiles, right, down)
+    plane_y, y_across = interpolate(terrain.corners[1], tiles, right, down)
+    x, y = plane_x, plane_y
+    for _ in range(2):
+        up, plane = surface_ups(terrain, x, y)
+        share = (up - plane) * (1 / pose["height"])
+        x, y = plane_x + (pose["position"][0] - plane_x) * share, plane_y + (pose["position"][1] - plane_y) * share
+    return x, y, sqrt(x_across * x_across + y_across * y_across) * (1 / TILE_PX)
 
 
 @kernel
-def locate_object(terrain: TerrainMap, pixel: complex) -> tuple[complex, float]:
-    """The same for a pixel in the frame, and the width of a pixel there.
+def interpolate(table: np.ndarray, at: Lanes, right: Lanes, down: Lanes) -> tuple[Lanes, Lanes]:
+    """Between the four items that begin at each index; and the change from one column to the next there."""
+    left, beside = gather(table, 0, at), gather(table, 1, at)
+    left += (gather(table, table.shape[1], at) - left) * down
+    across = beside + (gather(table, table.shape[1] + 1, at) - beside) * down - left
+    return left + across * right, across
 
-    They are interpolated in its tile, which is good to a fraction of a pixel, and as quick through any lens.
-    """
-    corners, x, y = terrain.corners, (pixel.real + 0.5) / TILE_PX, (pixel.imag + 0.5) / TILE_PX
-    row, column = u64(min(max(int(y), 0), len(corners) - 2)), u64(min(max(int(x), 0), corners.shape[1] - 2))
-    below_it, beside_it = row + u64(1), column + u64(1)
-    left = corners[row, column] + times(corners[below_it, column] - corners[row, column], y - row)
-    right = corners[row, beside_it] + times(corners[below_it, beside_it] - corners[row, beside_it], y - row)
-    return _from_plane(terrain, left + times(right - left, x - column)), length(right - left) / TILE_PX
+
+@kernel
+def locate_craters(terrain: TerrainMap, craters: np.ndarray, first: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The places and radii of WIDE craters; NaN past the last."""
+    x, y, per_px = locate_pixels(terrain, load_some(craters["x_px"], first), load_some(craters["y_px"], first))
+    return x, y, load_some(craters["major_px"], first) * 0.5 * per_px
 
 
 @kernel

@@ -6,15 +6,9 @@ without which a low Sun would leave no ground at all.
 
 import numpy as np
 
-from onboard.common.lanes import (
-    LANES,
-    bits,
-    load,
-    lowest_bit,
-    store,
-    where,
-)
+from onboard.common.lanes import bits, lowest_bit, store, where
 from onboard.common.morphology import dilate_flags
+from onboard.common.wide import WIDE, load
 from onboard.common.window import load_window
 from onboard.compiled import inlined, kernel, u8
 from onboard.terrain import tunables
@@ -31,12 +25,12 @@ def mark_shadows(sun: complex, tan_elevation: float, layers: Layers, terrain: Te
     radius = max(tunables.WIDE_SHADOW_RADIUS * grid["radius"], 1.0)
     first, last = max(top - int(radius) - 2, 0), min(bottom + int(radius) + 2, len(shade))
     dilate_flags(shade, first, last, radius, u8(0), wide, spare)
-    for at in range(first * side, last * side, LANES):
+    for at in range(first * side, last * side, WIDE):
         store(cores, at, where(load(wide, at) & LIT == 0, load(shade, at), 0))
     dilate_flags(cores, top, bottom, radius + 1, u8(DARK), wide, spare)
     longest = int(min(grid["obstacle"] / tan_elevation, tunables.LONGEST_SHADOW * grid["radius"]))
     for row in range(top, bottom):
-        for column in range(left, right, LANES):
+        for column in range(left, right, WIDE):
             at = row * side + column
             flags, here = load(terrain.ground, at), load(shade, at)
             store(terrain.ground, at, where(here & load(wide, at) & DARK != 0, flags | SHADOW, flags & ~SHADOW))

@@ -2,7 +2,8 @@
 
 On a track with no lens or no attitude nothing can be measured, and each frame gets a map of its own.
 
-`run_terrain` lists the steps. Two threads may share the pairs of them that it names, with the same result.
+Its parts, in order: `place_frame`, `read_half` for each half, `fuse_frame`, `add_relief` beside `add_bumps`, and
+`add_objects`. All but parallax is done afresh in each frame, so a new hazard shows at once.
 """
 
 import math
@@ -10,21 +11,18 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
+from onboard.common.corners import place_corners
 from onboard.common.lander import LanderRecord
-from onboard.common.lanes import (
-    LANES,
-    load,
-    store,
-)
+from onboard.common.lanes import store
 from onboard.common.plane import NOWHERE, dot, length
 from onboard.common.pose import POSE, Pose, below, set_pose
+from onboard.common.pyramid import Pyramid
 from onboard.common.space import added3, length3, load3, store3
+from onboard.common.wide import WIDE, load
 from onboard.common.window import is_empty, load_window, store_window
 from onboard.compiled import i64, inlined, kernel, slicer, u8
 from onboard.geometry import VIEW, View
-from onboard.image import Pyramid
-from onboard.image.outputs import Inspection
-from onboard.image.tiles import place_corners
+from onboard.image.outputs import TILE_PX, Inspection
 from onboard.memory import Memory
 from onboard.odometry.outputs import Motion, Odometry
 from onboard.terrain import tunables
@@ -37,7 +35,7 @@ from onboard.terrain.obstacles import find_bumps, place_rocks
 from onboard.terrain.outputs import DOUBTFUL, GRID, UNMEASURED, TerrainMap, cell_of, half_of, is_on_grid, surface_up
 from onboard.terrain.pits import deepen_craters
 from onboard.terrain.scale import SCALE, forget_track, map_disputes, update_position, update_scale
-from onboard.terrain.shading import begin_reading, read_frame
+from onboard.terrain.shading import Reading, begin_reading, build_reading, read_frame
 from onboard.terrain.shadows import mark_shadows
 from onboard.terrain.stereo import WORK_LINES, Pair, StereoMemory, guess_heights, measure_rows
 
@@ -71,7 +69,8 @@ class TerrainMemory(NamedTuple):
     regression: np.ndarray  # one REGRESSION
     progress: np.ndarray  # one PROGRESS
     poses: np.ndarray
-    ratings: np.ndarray  # of the tiles
+    corners: np.ndarray  # of the tiles, on the track
+    reading: Reading
     layers: Layers
     stereo: StereoMemory
 
@@ -91,47 +90,25 @@ def build_terrain(
         take("measured"), take("weight"), take("slope"), take("earlier_bump"), take("shade", dtype=np.uint8),
         scratch, scratch.view(np.uint8).reshape(-1, side, side), lines,
     )  # fmt: skip
-    guess, work, _ = np.split(scratch.reshape(-1), np.cumsum([side**2 // 4, 2 * WORK_LINES * (side + 2 * LANES)]))
-    stereo = StereoMemory(guess.reshape(side // 2, -1), work.reshape(2, WORK_LINES, side + 2 * LANES))
+    guess_cells, work_cells = (side // 2 + 1) * side // 2, 2 * WORK_LINES * (side + 2 * WIDE)
+    guess, work, _ = np.split(scratch.reshape(-1), (guess_cells, guess_cells + work_cells))
+    stereo = StereoMemory(guess.reshape(-1, side // 2), work.reshape(2, WORK_LINES, side + 2 * WIDE))
+    tile_corners = seen.tiles.shape[0] + 1, seen.tiles.shape[1] + 1
     records = (
         take("history", 1, HISTORY), take("scale", 1, SCALE), take("regression", 1, REGRESSION),
-        take("progress", 1, PROGRESS), take("poses", 2, POSE),
+        take("progress", 1, PROGRESS), take("poses", 2, POSE), take("track_corners", tile_corners, np.complex128),
     )  # fmt: skip
-    corners = take("corners", (seen.tiles.shape[0] + 1, seen.tiles.shape[1] + 1), np.complex128)
+    corners = take("corners", (2, *tile_corners))
     terrain = TerrainMap(
         take("grid", 1, GRID), take("lens", 1, VIEW), take("pose", 1, POSE), corners, take("ground", dtype=np.uint8),
         take("surface", pyramid_shape(side)), take("variance", pyramid_shape(side)), take("relief"), take("bump"),
     )  # fmt: skip
-    return TerrainMemory(*records, take("ratings", seen.tiles.shape, np.int32), layers, stereo), terrain
+    return TerrainMemory(*records, build_reading(seen, side, memory), layers, stereo), terrain
 
 
 def reset_terrain(own: TerrainMemory, terrain: TerrainMap) -> None:
     own.history["has_grid"] = own.scale["is_refuted"] = own.scale["suspect_frames"] = 0
     terrain.grid["mapped"] = 0, len(terrain.ground), 0, len(terrain.ground)
-
-
-@kernel
-def run_terrain(
-    own: TerrainMemory,
-    landers: np.ndarray,
-    frame: Pyramid,
-    views: np.ndarray,
-    aidings: np.ndarray,
-    sun_disputed: bool,
-    odometry: Odometry,
-    checks: np.ndarray,
-    craters: np.ndarray,
-    rocks: np.ndarray,
-    seen: Inspection,
-    terrain: TerrainMap,
-) -> None:
-    place_frame(own, landers, frame, views, aidings, sun_disputed, odometry, checks, seen, terrain)
-    for half in range(2):  # side by side
-        read_half(own, frame, odometry, seen, terrain, half)
-    fuse_frame(own, landers, views, aidings, odometry, seen, terrain)
-    add_detail(own, views, seen, terrain)  # side by side with the next
-    add_bumps(own, frame, views, seen, terrain)
-    add_objects(own, landers, views, craters, rocks, seen, terrain)
 
 
 @kernel
@@ -161,12 +138,12 @@ def place_frame(
         return
 
     extend_surface(terrain)
-    width = _width_in_view(terrain)
+    width = _width_in_view(own.corners) / grid["cell"]
     is_wide = width > tunables.NARROW_FOOTPRINTS * 2 * grid["radius"]
     progress["may_overrule"] = not grid["is_measured"] or (grid["is_trusted"] and is_wide)
     if view["has_sun_azimuth"] and not grid["is_disputed"]:
         _note_sun(own.history[0], sun, terrain)
-    begin_reading(seen, progress["may_overrule"], own.ratings, terrain)
+    begin_reading(own.reading, seen, progress["may_overrule"], terrain)
     progress["is_resettled"] = outcome == REFINED and own.history[0]["tilt_information"] > 0
     if progress["is_resettled"]:
         settle_surface(own.layers, terrain)
@@ -181,14 +158,14 @@ def place_frame(
 
 @kernel
 def read_half(
-    own: TerrainMemory, frame: Pyramid, odometry: Odometry, seen: Inspection, terrain: TerrainMap, half: int
+    own: TerrainMemory, frame: Pyramid, odometry: Odometry, seen: Inspection, half: int, terrain: TerrainMap
 ) -> None:
     """Read the frame into half of the view's rows, and if a pair is due, match it finely there."""
     if not terrain.grid[0]["is_placed"]:
         return
     progress, window, stereo = own.progress[0], load_window(terrain.grid[0]["view"]), own.stereo
     rows = half_of(window, half)
-    sizes, count = read_frame(frame, seen, own.ratings, rows, own.layers, terrain)
+    sizes, count = read_frame(own.reading, frame, seen.evidence[0], rows, half, own.layers, terrain)
     progress["slope_sizes"][half], progress["slopes"][half] = sizes, count
     if progress["has_pair"]:
         pair = _pair(own, frame, odometry, terrain)
@@ -213,6 +190,8 @@ def fuse_frame(
     grid["mean_slope"] = (sizes[0] + sizes[1]) / max(counts[0] + counts[1], 1)
     if progress["has_pair"]:
         _fuse(own, max(landers[0]["attitude_sigma_rad"], aidings[0]["tilt_sigma_rad"]), motion, terrain)
+        if views[0]["has_sun_azimuth"] and contradicts_sun(own.regression[0], sun):  # It need not wait a frame.
+            grid["shading_disagrees"], grid["is_disputed"], grid["is_trusted"] = True, True, False
     if progress["has_pair"] or progress["is_resettled"]:
         grid["is_measured"] = grid["is_measured"] or is_view_measured(terrain)
     grid["is_measured"] &= motion["level_sigma"] < tunables.KNOWN_LEVEL_SIGMA
@@ -222,8 +201,8 @@ def fuse_frame(
 
 
 @kernel
-def add_detail(own: TerrainMemory, views: np.ndarray, seen: Inspection, terrain: TerrainMap) -> None:
-    """Set the relief."""
+def add_relief(own: TerrainMemory, views: np.ndarray, seen: Inspection, terrain: TerrainMap) -> None:
+    """Add the detail that shading shows to the surface."""
     grid = terrain.grid[0]
     if grid["is_placed"]:
         find_relief(_sun_of(views[0]), seen.evidence[0]["tan_elevation"], grid["shading_gain"], own.layers, terrain)
@@ -300,13 +279,14 @@ def _place(
     is_new |= update_scale(scale, lander, view, checks[0], _height_above_ground(pose, is_new, terrain), grid)
     update_position(scale, view, below(pose), grid)
 
-    place_corners(terrain.lens[0], pose, terrain.corners)
+    place_corners(terrain.lens[0], pose, TILE_PX, own.corners)
     outcome = lay_out(
-        lander, seen, pose, pose["height"] / view["height_m"], scale["metres"], is_new, own.layers, terrain
+        lander, seen, own.corners, pose, pose["height"] / view["height_m"], scale["metres"], is_new, own.layers, terrain
     )
     pose_in_cells(grid, pose, terrain.pose[0])
-    for corner in np.ndindex(terrain.corners.shape):
-        terrain.corners[corner] = (terrain.corners[corner] - grid["origin"]) * (1 / grid["cell"])
+    for row, column in np.ndindex(own.corners.shape):
+        place = (own.corners[row, column] - grid["origin"]) * (1 / grid["cell"])
+        terrain.corners[0, row, column], terrain.corners[1, row, column] = place.real, place.imag
     if outcome != KEPT:
         grid["is_measured"] = False
     if outcome == LAID_ANEW:
@@ -328,9 +308,8 @@ def _height_above_ground(pose: Pose, is_new: bool, terrain: TerrainMap) -> float
 
 
 @inlined
-def _width_in_view(terrain: TerrainMap) -> float:
+def _width_in_view(corners: np.ndarray) -> float:
     """Across the middle of the frame, the shorter way; infinite if that reaches the sky."""
-    corners = terrain.corners
     rows, columns = corners.shape
     across = length(corners[rows // 2, columns - 1] - corners[rows // 2, 0])
     down = length(corners[rows - 1, columns // 2] - corners[0, columns // 2])
@@ -388,5 +367,5 @@ def _fuse(own: TerrainMemory, attitude_sigma_rad: float, motion: Motion, terrain
 def _copy_window(source: np.ndarray, target: np.ndarray, window: np.ndarray) -> None:
     side = source.shape[1]
     for row in range(window[0], window[1]):
-        for at in range(row * side + window[2], row * side + window[3], LANES):
+        for at in range(row * side + window[2], row * side + window[3], WIDE):
             store(target, at, load(source, at))

@@ -10,33 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.common.lane_sampling import are_inside, level_at, sample, to_level
-from onboard.common.lanes import (
-    LANES,
-    Lanes,
-    bits,
-    evens,
-    floats,
-    gather,
-    integers,
-    largest,
-    load,
-    maximum,
-    minimum,
-    odds,
-    sqrt,
-    steps,
-    store,
-    where,
-)
+from onboard.common.lanes import Lanes, bits, gather, integers, largest, maximum, minimum, sqrt, store, where
 from onboard.common.pose import Pose, plane_up
+from onboard.common.pyramid import CELL_PX, Pyramid
 from onboard.common.sampling import level_for
-from onboard.common.window import Window, flat
+from onboard.common.wide import WIDE, evens, floats, load, odds, steps, store_first
+from onboard.common.window import Window
 from onboard.compiled import i64, inlined, kernel
-from onboard.geometry import View, ray_to_pixel
-from onboard.image import CELL_PX, Pyramid
+from onboard.geometry import View
 from onboard.terrain import tunables
-from onboard.terrain.multigrid import enlarge, on_level, smooth, start_of, store_first
+from onboard.terrain.multigrid import enlarge, on_level, smooth, start_of
 from onboard.terrain.outputs import plane_ups
+from onboard.terrain.projection import pixels_of
 
 SAMPLES = 4  # steps along a cell's side
 _PASSES = (3, 3, 2, 1)  # the levels of the grid, before the last pass on level 0
@@ -60,7 +45,7 @@ class Pair(NamedTuple):
 
 
 class StereoMemory(NamedTuple):
-    guess: np.ndarray  # heights above the mean plane, on level 1
+    guess: np.ndarray  # heights above the mean plane, on level 1, with a row to spare
     work: np.ndarray  # WORK_LINES for each half of the rows
 
 
@@ -71,12 +56,14 @@ def guess_heights(
     """The coarse passes. They start from level 0 of the heights' pyramid, and write only the two pyramids' others."""
     (top, bottom, left, right), side = on_level(window, 1), heights.shape[1]
     for row in range(top, bottom):
-        for column in range(left, right, LANES):
+        for column in range(left, right, WIDE):
             at = 2 * row * side + 2 * column
             west = load(heights, at) + load(heights, at + side) - 2 * plane_ups(pair.pose, 2 * row + 0.5, 2.0 * column)
-            east = load(heights, at + LANES) + load(heights, at + side + LANES)
-            east -= 2 * plane_ups(pair.pose, 2 * row + 0.5, 2.0 * column + LANES)
-            store(own.guess, row * side // 2 + column, (evens(west, east) + odds(west, east)) * 0.25)
+            east = load(heights, at + WIDE) + load(heights, at + side + WIDE)
+            east -= 2 * plane_ups(pair.pose, 2 * row + 0.5, 2.0 * column + WIDE)
+            store_first(
+                own.guess, row * side // 2 + column, (evens(west, east) + odds(west, east)) * 0.25, right - column
+            )
     for level in _PASSES:
         measure_rows(own.guess, own.work[0], pair, window, window, level, heights, weights)
         smooth(heights, weights, level, window, tunables.GUESS_ROUGHNESS, lines)
@@ -84,8 +71,9 @@ def guess_heights(
             enlarge(heights, fine, window, lines)
         for row in range(top, bottom):
             at, changes = row * side // 2 + left, start_of(side, i64(1), row, window)
-            for cell in range(0, right - left, LANES):
-                store(own.guess, at + cell, load(own.guess, at + cell) + load(heights, changes + cell))
+            for cell in range(0, right - left, WIDE):
+                changed = load(own.guess, at + cell) + load(heights, changes + cell)
+                store_first(own.guess, at + cell, changed, right - left - cell)
 
 
 @kernel
@@ -131,8 +119,8 @@ def _place_corners(guess: np.ndarray, work: np.ndarray, pair: Pair, window: Wind
     """The heights of the corners along an edge, and their pixels in both frames."""
     (top, bottom, left, right), size, lens = on_level(window, 1), 1 << level, pair.lens
     y, corners = edge * size, ((window[3] - window[2]) >> level) + 1
-    south, north = min(max((y - 1) >> 1, top), bottom - 1) * len(guess), min(y >> 1, bottom - 1) * len(guess)
-    for corner in range(0, corners, LANES):
+    south, north = min(max((y - 1) >> 1, top), bottom - 1) * guess.shape[1], min(y >> 1, bottom - 1) * guess.shape[1]
+    for corner in range(0, corners, WIDE):
         x = (steps() + corner) * size + window[2]
         west, east = minimum(maximum(integers(x) - 1 >> 1, left), right - 1), minimum(integers(x) >> 1, right - 1)
         above = gather(guess, south, west) + gather(guess, south, east)
@@ -141,42 +129,17 @@ def _place_corners(guess: np.ndarray, work: np.ndarray, pair: Pair, window: Wind
         up = x * pair.pose["gradient"].real + plane_up(pair.pose, complex(-0.5, y - 0.5)) + above
         for frame in range(2):
             xs, ys = _corner_line(work, edge, _X + frame) + corner, _corner_line(work, edge, _Y + frame) + corner
-            across, down = _rays(pair.pose if frame == _NOW else pair.key_pose, x - 0.5, y - 0.5, up)
-            if lens["is_distorted"]:
-                store(work, xs, across)
-                store(work, ys, down)
-                _distort(lens, work, xs, ys)
-                x_px, y_px = load(work, xs), load(work, ys)
-            else:
-                x_px, y_px = across * lens["fx_px"] + lens["cx_px"], down * lens["fy_px"] + lens["cy_px"]
+            pose = pair.pose if frame == _NOW else pair.key_pose
+            x_px, y_px = pixels_of(lens, pose, x - 0.5, y - 0.5, up, work, xs, ys)
             store(work, xs, minimum(maximum(x_px, -_FAR_PX), _FAR_PX))
             store(work, ys, minimum(maximum(y_px, -_FAR_PX), _FAR_PX))
-
-
-@inlined
-def _rays(pose: Pose, east: Lanes, north: float, up: Lanes) -> tuple[Lanes, Lanes]:
-    """As `ray_of`."""
-    turn, position = pose["rotation"], pose["position"]
-    x, y, z = east - position[0], north - position[1], up - position[2]
-    depth = x * turn[0, 2] + z * turn[2, 2] + y * turn[1, 2]
-    inverse = where(depth > 0, 1 / depth, math.nan)
-    across, down = x * turn[0, 0] + z * turn[2, 0] + y * turn[1, 0], x * turn[0, 1] + z * turn[2, 1] + y * turn[1, 1]
-    return across * inverse, down * inverse
-
-
-@kernel
-def _distort(lens: View, work: np.ndarray, xs: int, ys: int) -> None:
-    """Turn LANES rays into pixels."""
-    values = flat(work)
-    for lane in range(LANES):
-        values[xs + lane], values[ys + lane] = ray_to_pixel(lens, float(values[xs + lane]), float(values[ys + lane]))
 
 
 @kernel
 def _sample_row(work: np.ndarray, pair: Pair, edge: int, is_first: bool, cells: int) -> None:
     """Sample both frames over the row of cells south of an edge, or if it `is_first`, along the edge alone."""
     layout, whole = pair.frame.layout, level_at(pair.frame.layout, 0)
-    for cell in range(0, cells + 1, LANES):
+    for cell in range(0, cells + 1, WIDE):
         is_shown = steps() <= cells - cell
         for frame in range(2):
             x, y = _corner_line(work, edge, _X + frame) + cell, _corner_line(work, edge, _Y + frame) + cell
@@ -198,7 +161,7 @@ def _sample_cells(
     is_first: bool,
     cell: int,
 ) -> Lanes:
-    """Sample LANES cells but for their eastern and southern edges. Return which north-western corners show ground."""
+    """Sample WIDE cells but for their eastern and southern edges. Return which north-western corners show ground."""
     south = edge if is_first else edge - 1
     xs = _corners_of(work, _corner_line(work, south, _X + frame) + cell, _corner_line(work, edge, _X + frame) + cell)
     ys = _corners_of(work, _corner_line(work, south, _Y + frame) + cell, _corner_line(work, edge, _Y + frame) + cell)
@@ -237,7 +200,7 @@ def _compare_row(
 ) -> None:
     (_, _, left, right), size, pitch = on_level(window, level), 1 << level, work.shape[1]
     at, y, pose = start_of(heights.shape[1], level, row, window), (row + 0.5) * size - 0.5, pair.pose
-    for cell in range(0, right - left, LANES):
+    for cell in range(0, right - left, WIDE):
         a, b, c, d = _around(work, row, _IS_SHOWN, cell)
         is_shown, height, weight = (a + b + c + d == 4) & (steps() < right - left - cell), floats(0), floats(0)
         if bits(is_shown):

@@ -55,13 +55,15 @@ LONGEST_SHADOW = 0.6  # of the footprint's radius, where heights are not measure
 
 # Rocks, and whatever else has a lit face and a shadow.
 DIM_SHARE, LIT_SHARE, SHADOW_ENDS_SHARE = 0.55, 1.08, 0.7
-LONGEST_SHADOW_PX, FACE_PX, EDGE_PX = 64, 6, 3
+LONGEST_SHADOW_PX, FACE_PX, EDGE_PX = 64, 6, 3  # The edge lies between the face and the shadow.
+FARTHEST_FACE_PX = 8  # the two together
 HEIGHT_PER_FACE = 5.0  # A steep face is no brighter than a gentle one, so shading gives only a part of its rise.
 LEAST_BUMP = 0.8  # of the obstacle limit. Lesser ones are mostly crater rims, and are left to the rock detector.
 LEAST_SLOPE_FACTOR, MOST_SLOPE_FACTOR = 0.8, 2.2  # by which the slope under a shadow may correct a height
 LONGEST_SLOPE = 12.0  # over which that slope is measured
 BUMP_ABOVE_RELIEF = 0.78  # The rest of a rock's height is already in the relief.
 BUMP_DECAY = 0.7  # for each frame that should have shown it again
+FORGOTTEN_BUMP = 0.01  # Else what is left of a rock would keep a pit out of its cell for hundreds of frames.
 FRAME_EDGE_PX = 24  # Nearer the edge, a rock's shadow may be out of view.
 WIDEST_ROCK_CELLS = 32
 

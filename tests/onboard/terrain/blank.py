@@ -8,7 +8,7 @@ from onboard.image.outputs import EVIDENCE, TILE, TILE_PX, Inspection
 from onboard.memory import Memory
 from onboard.terrain.stage import build_terrain
 
-LANDER = lander_record(Lander(), HazardSettings())[0]
+LANDERS = lander_record(Lander(), HazardSettings())
 
 
 def blank_inspection(width=128, height=128):
@@ -16,4 +16,4 @@ def blank_inspection(width=128, height=128):
 
 
 def blank_terrain(width=128, height=128):
-    return build_terrain(blank_inspection(width, height), pyramid_layout(width, height), LANDER, Memory())
+    return build_terrain(blank_inspection(width, height), pyramid_layout(width, height), LANDERS[0], Memory())

@@ -80,15 +80,15 @@ def test_integrating_slopes_is_a_wiener_filter_along_the_way(way_deg):
 def test_integrating_along_an_axis_is_two_leaking_sums_that_spread(rng, reach, spread, is_eastward):
     slopes, out = np.float32(rng.normal(0, 0.1, (SIDE, SIDE))), np.zeros((SIDE, SIDE), np.float32)
     if is_eastward:
-        integrate(slopes.T.copy(), (8, 48, 16, 40), 1 + 0j, reach, spread, lines(), out)
+        integrate(slopes.T.copy(), (0, 48, 16, 48), 1 + 0j, reach, spread, lines(), out)
     else:
-        integrate(slopes, (16, 40, 8, 48), 1j, reach, spread, lines(), out)
+        integrate(slopes, (16, 48, 0, 48), 1j, reach, spread, lines(), out)
     expected = np.zeros((SIDE, SIDE))
     for sign in (1, -1):
-        running = np.zeros(40)
-        for row in range(16, 40)[::sign]:
-            half = sign * slopes[row, 8:48] / 2
-            expected[row, 8:48] += running + half / 2
+        running = np.zeros(48)
+        for row in range(16, 48)[::sign]:
+            half = sign * slopes[row, :48] / 2
+            expected[row, :48] += running + half / 2
             running = np.convolve((running + half) * np.exp(-1 / reach), (spread, 1 - 2 * spread, spread), "same")
     np.testing.assert_allclose(out.T if is_eastward else out, expected, atol=1e-5)
 

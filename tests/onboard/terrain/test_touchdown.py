@@ -7,7 +7,7 @@ import pytest
 from onboard.hazard.margins import MARGINS
 from onboard.hazard.outputs import AT_LIMIT, RELIEF, SLOPE
 from onboard.hazard.settings import Lander
-from onboard.hazard.touchdown import build_touchdown, prepare_lander, try_lander
+from onboard.hazard.touchdown import Outcomes, build_touchdown, try_lander
 from onboard.memory import Memory
 from sim.scoring.safety import touchdown
 from tests.onboard.terrain import blank
@@ -19,20 +19,19 @@ INNER = np.s_[RADIUS_CELLS : SIDE - RADIUS_CELLS]
 
 def tried(heights_m, sigma_m=0.0, **margins):
     """The worse share of a limit, and the failures, wherever the footprint fits."""
-    terrain, evidence, record = blank.blank_terrain()[1], blank.blank_inspection().evidence[0], np.zeros(1, MARGINS)
-    own, risk = build_touchdown(len(terrain.ground), Memory()), np.zeros_like(terrain.ground)
+    terrain, evidence, record = blank.blank_terrain()[1], blank.blank_inspection().evidence, np.zeros(2, MARGINS)
+    own, out = build_touchdown("test", len(terrain.ground), Memory()), Outcomes(*np.zeros_like([terrain.ground] * 2))
     grid = terrain.grid[0]
     grid["radius"], grid["obstacle"] = RADIUS_CELLS, LANDER.obstacle_limit_m / CELL_M
     grid["changed"], grid["is_measured"], grid["tilt_sigma"] = (0, SIDE, 0, SIDE), True, 0
-    evidence["tan_elevation"] = 0.5
+    grid["is_placed"], evidence["tan_elevation"] = True, 0.5
     terrain.ground[:], terrain.bump[:], terrain.variance[:] = 0, 0, (sigma_m / CELL_M) ** 2
     terrain.relief[:SIDE, :SIDE] = heights_m / CELL_M
     for name, value in margins.items():
         record[name] = value
-    prepare_lander(own, record[0], terrain)
     for half in range(2):
-        try_lander(own, blank.LANDER, record[0], evidence, terrain, risk, half)
-    return risk[INNER, INNER] / AT_LIMIT, own.failed[INNER, INNER]
+        try_lander(own, blank.LANDERS, record, evidence, terrain, half, out)
+    return out.risk[INNER, INNER] / AT_LIMIT, out.failed[INNER, INNER]
 
 
 def true_shares(heights_m):
