@@ -2,7 +2,7 @@ DATA ?= ../shared/data
 .PHONY: accuracy verifier rock-verifier sun-network
 
 # Every accuracy figure in the manual.
-accuracy: bench-craters bench-sun bench-rocks bench-safety bench-navigation
+accuracy: bench-craters bench-sun bench-rocks bench-carried_finds bench-safety bench-navigation
 
 # The shipped weights.
 verifier: .venv/.run

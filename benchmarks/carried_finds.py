@@ -1,6 +1,6 @@
 """What carrying craters and rocks costs at 30 Hz: each flight is worked with reuse, and again frame by frame afresh.
 
-python -m benchmarks.carried_finds
+make bench-carried_finds
 """
 
 import dataclasses

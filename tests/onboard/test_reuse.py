@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard import Config, Pipeline, State
+from onboard.common.proposals import PROPOSAL
 from onboard.craters.settings import CraterSettings
-from onboard.reuse import NEW
+from onboard.reuse import NEW, move_with_ground
 from onboard.rocks.settings import RockSettings
 from sim.render import attitude, pinhole
 from sim.scoring import match_craters, match_rocks
@@ -82,6 +83,26 @@ def test_carried_finds_agree_with_fresh_ones_and_none_is_doubled(state):
         errors_px.extend(abs(centres[:, None] - true).min(axis=1))
         assert (abs(centres[:, None] - centres) < 2).sum() == len(centres)
     assert np.mean(shares) > 0.6 and np.median(errors_px) < 0.2
+
+
+@given(st.complex_numbers(max_magnitude=7), st.complex_numbers(max_magnitude=0.015))
+def test_finds_move_turn_and_grow_with_the_ground(shift, strain):
+    centres = np.add.outer(1j * (np.arange(3) * 32 + 15.5), np.arange(4) * 32 + 15.5)
+    proposals = np.random.default_rng(0).uniform(0, 96, (5, len(PROPOSAL))).view(PROPOSAL).ravel()
+    rows = proposals.view(complex).reshape(5, -1)  # the centre, the two axes, and the scores
+    expected = rows * [1 + strain, 1 + strain, 1 + strain, 1] + [shift, 0, 0, 0]
+    move_with_ground(proposals, shift + strain * centres)
+    assert np.allclose(rows, expected)
+
+
+def test_a_search_by_tiles_finds_the_rocks_of_a_whole_one():
+    pipeline, fresh = flown(1), np.sort(afresh(frame(0)).rocks, order="score")
+    for _ in range(10):
+        rocks = np.sort(pipeline.step(frame(0), LIT).rocks, order="score")
+        assert np.array_equal(rocks["score"], fresh["score"]) and carried_share(pipeline) > 0.3
+        odometry = pipeline.stages["odometry"].out  # Even on a still picture its shifts are not quite 0.
+        drift_px = odometry.carry[0]["cycle"] * abs(odometry.shifts).max()
+        assert abs(np.sort(rocks["x_px"]) - np.sort(fresh["x_px"])).max() <= drift_px < 0.3
 
 
 @pytest.mark.parametrize("step", [0, 1])
