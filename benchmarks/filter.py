@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from benchmarks.navigation import CAMERA, DATA, LIGHTS, real_tiles
+from benchmarks.navigation import CAMERA, DATA, LIGHTS, position_of, real_tiles
 from onboard import Pipeline
 from sim.formats.rasters import raster_from_array
 from sim.mapping.landmarks import raster_heights
@@ -16,6 +16,7 @@ from tests.onboard.navigation.filter import made_up, pictured
 from tests.onboard.navigation.filter.made_up import Flight, Sensors
 
 FIRST_SEED, FLIGHTS, REAL_TILES, RENDERED_GROUNDS = 5000, 200, 4, 2
+FAST_HZ, FAST_S, FAST_GROUNDS = 30, 4, 8
 Descent = tuple[Pipeline, Sensors, Callable[[float], np.ndarray], float]
 
 
@@ -26,7 +27,7 @@ def real_descents() -> Iterator[Descent]:
         yield pictured.pipeline_over(tile, azimuth_deg, CAMERA), sensors, view, azimuth_deg
 
 
-def rendered_descent(seed: int) -> Descent:
+def rendered_descent(seed: int, rate_hz: int = 2) -> Descent:
     """Over relief, under another Sun than the map's."""
     (map_sun, sun, law), terrain = LIGHTS[seed % len(LIGHTS)], Terrain(TerrainSettings(seed=seed))
     grid, sensors = Grid.centred(0, 0, pictured.GSD_M, 800, 800), Sensors(pictured.descent(seed), seed)
@@ -36,16 +37,19 @@ def rendered_descent(seed: int) -> Descent:
 
     def view(time_s: float) -> np.ndarray:
         pose = tuple(flight.position_m(time_s)), tuple(flight.attitude(time_s).as_quat(scalar_first=True))
-        return expose(render_scene(terrain, CAMERA, *pose, sun, law=law).radiance, None, round(2 * time_s))
+        return expose(render_scene(terrain, CAMERA, *pose, sun, law=law).radiance, None, round(rate_hz * time_s))
 
     return pipeline, sensors, view, sun.azimuth_deg
 
 
-def report_descents(title: str, descents: Iterable[Descent]) -> None:
-    rows, frames, resets = [], 0, 0
+def report_descents(title: str, descents: Iterable[Descent], **timing: int) -> None:
+    rows, fixes, frames, resets = [], [], 0, 0
     for pipeline, sensors, view, azimuth_deg in descents:
-        for result in pictured.fly_pipeline(pipeline, sensors, view, azimuth_deg):
+        for result in pictured.fly_pipeline(pipeline, sensors, view, azimuth_deg, **timing):
             frames += 1
+            if (fix := result.fix) and result.estimate:
+                miss_m = position_of(fix) - sensors.flight.position_m(result.estimate.time_s)
+                fixes.append((np.linalg.norm(miss_m), miss_m @ np.linalg.solve(fix.covariance_m2, miss_m) / 3))
             if (estimate := result.estimate) is not None:
                 error_m = np.linalg.norm(made_up.errors(sensors.flight, estimate)[0])
                 rows.append((error_m, *made_up.normalised_errors(sensors.flight, estimate)))
@@ -55,6 +59,11 @@ def report_descents(title: str, descents: Iterable[Descent]) -> None:
         f"{title:44}{len(rows):5}/{frames:<5}{np.median(errors_m):7.2f}{errors_m.max():7.2f}"
         f"{of_position.mean():10.2f}{of_velocity.mean():10.2f}{resets:8}",
         flush=True,
+    )
+    misses_m, of_fixes = np.array(fixes).T
+    print(
+        f"{'  their fixes':44}{len(fixes):5}/{frames:<5}{np.median(misses_m):7.2f}{misses_m.max():7.2f}"
+        f"{of_fixes.mean():10.2f}"
     )
 
 
@@ -100,6 +109,11 @@ def main() -> None:
     if DATA.is_dir():
         report_descents("Real tiles", real_descents())
     report_descents("Rendered relief", map(rendered_descent, range(FIRST_SEED, FIRST_SEED + RENDERED_GROUNDS)))
+    if DATA.is_dir():
+        report_descents(f"Real tiles at {FAST_HZ} Hz", real_descents(), rate_hz=FAST_HZ, duration_s=FAST_S)
+    for rate_hz in (2, FAST_HZ):
+        descents = (rendered_descent(seed, rate_hz) for seed in range(FIRST_SEED, FIRST_SEED + FAST_GROUNDS))
+        report_descents(f"Rendered relief at {rate_hz} Hz, {FAST_S} s", descents, rate_hz=rate_hz, duration_s=FAST_S)
     report_made_up("Made up: one attitude, no altimeter", blind, attitude=False, altitude=False)
     report_made_up("Made up: every attitude and altitude", blind)
     report_time()

@@ -27,13 +27,15 @@ TILT = np.dtype([("rotation", "f8", (3, 3)), ("next_anchor", "i8"), ("misfit", "
 SWEEP = np.dtype(
     [
         ("next_tilt", "i8"),  # of the gentle ones
-        ("failed_frames", "i8"),
-        ("attempts", "i8"),  # in this frame; gentle and steep tilts take turns
-        ("work", "i8"),  # what is left of this frame's
+        ("sweeps", "i8"),  # begun since the last fix
+        ("attempts", "i8"),  # in this sweep; gentle and steep tilts take turns
+        ("work", "i8"),  # what is left of this sweep's
+        ("kept_work", "i8"),  # and how much of that is for later frames
     ]
 )
 _LAST_FOUND = 0  # The first tilt is that of the last fix, and at first straight down.
 _FIRST_STEEP = 1 + sum(sides for _, sides in tunables.GENTLE_TILTS)
+_ATTEMPTS = 2 * _FIRST_STEEP
 _NADIR = np.diag([1.0, -1.0, -1.0])
 
 
@@ -67,17 +69,19 @@ def reset_acquisition(own: Acquisition) -> None:
 def note_attitude(own: Acquisition, rotation: np.ndarray) -> None:
     """After a fix, the next search begins afresh from its tilt."""
     copy_rotation(rotation, own.tilts[_LAST_FOUND]["rotation"])
-    own.sweep[0]["next_tilt"] = own.sweep[0]["failed_frames"] = 0
+    own.sweep[0]["next_tilt"] = own.sweep[0]["sweeps"] = own.sweep[0]["work"] = 0
     for tilt in own.tilts:
         tilt["next_anchor"] = 0
 
 
 @kernel
-def begin_sweep(own: Acquisition, observations: Observations, craters: np.ndarray, given: View) -> None:
-    """Once a frame, before `acquire`."""
+def resume_sweep(own: Acquisition, observations: Observations, craters: np.ndarray, given: View, share: float) -> None:
+    """Once a frame, before `acquire`. The frame may do this share of a sweep's work."""
     sweep, chosen = own.sweep[0], observations.order[: min(len(craters), tunables.SHAPED_CRATERS)]
-    sweep["failed_frames"], sweep["attempts"], sweep["work"] = sweep["failed_frames"] + 1, 0, tunables.UNAIDED_WORK
-    _weigh_shapes(own.tilts[_FIRST_STEEP:], given, craters, chosen)
+    if share == 1 or sweep["work"] <= 0 or sweep["attempts"] == _ATTEMPTS:
+        sweep["sweeps"], sweep["attempts"], sweep["work"] = sweep["sweeps"] + 1, 0, tunables.UNAIDED_WORK
+        _weigh_shapes(own.tilts[_FIRST_STEEP:], given, craters, chosen)
+    sweep["kept_work"] = max(sweep["work"] - int(share * tunables.UNAIDED_WORK), 0)
 
 
 @kernel
@@ -96,8 +100,8 @@ def acquire(
     """
     sweep, tally, rotation = own.sweep[0], matcher.tally[0], view["rotation"]
     patience, plenty, allowance = i64(tunables.PATIENCE), i64(tunables.LEADING + 1), i64(tunables.TILT_WORK)
-    for attempt in range(sweep["attempts"], 2 * _FIRST_STEEP):
-        if sweep["work"] <= 0:
+    for attempt in range(sweep["attempts"], _ATTEMPTS):
+        if sweep["work"] <= sweep["kept_work"]:
             break
         tilt = own.tilts[_take_steep(own.tilts) if attempt % 2 else sweep["next_tilt"]]
         sweep["attempts"], sweep["next_tilt"] = attempt + 1, (sweep["next_tilt"] + 1 - attempt % 2) % _FIRST_STEEP
@@ -145,7 +149,7 @@ def _weigh_shapes(tilts: np.ndarray, view: View, craters: np.ndarray, chosen: np
 
 @inlined
 def _take_steep(tilts: np.ndarray) -> int:
-    """The steep tilt that fits best, of those not yet tried in this frame."""
+    """The steep tilt that fits best, of those not yet tried in this sweep."""
     best = _FIRST_STEEP
     for index in range(_FIRST_STEEP, len(tilts)):
         best = index if tilts[index]["misfit"] < tilts[best]["misfit"] else best

@@ -14,10 +14,10 @@ from onboard.navigation import tunables
 from onboard.navigation.acquisition import (
     Acquisition,
     acquire,
-    begin_sweep,
     build_acquisition,
     note_attitude,
     reset_acquisition,
+    resume_sweep,
 )
 from onboard.navigation.attitude import copy_rotation, quaternion_of, turn_sun_to_north
 from onboard.navigation.dead_reckoning import Reckoning
@@ -47,10 +47,20 @@ _ATTITUDE_SUSPECT, _PRIOR_DISAGREES = NavigationStatus.ATTITUDE_SUSPECT.value, N
 _FROM_MAP, _ALTITUDE_DISAGREES = NavigationStatus.ALTITUDE_FROM_MAP.value, NavigationStatus.ALTITUDE_DISAGREES.value
 _NO_TURN = (0.0, 0.0, 0.0)
 
+_SEARCH = np.dtype(
+    [
+        ("time_s", "f8"),  # of the last frame; NaN if it had none
+        ("share", "f8"),  # of the full work, that this frame's search may do
+        ("has_failed", "?"),  # The last frame's search matched nothing.
+        ("is_swept", "?"),  # The search with an attitude has tried the likely anchors.
+    ],
+    align=True,
+)
+
 
 class Locator(NamedTuple):
     views: np.ndarray  # one VIEW, with the attitude that is being tried; after a fix, with the fix's
-    is_swept: np.ndarray  # one flag: the search with an attitude has tried the likely anchors
+    search: np.ndarray  # one _SEARCH
     landmarks: LandmarkMap
     matcher: Matcher
     acquisition: Acquisition
@@ -61,7 +71,7 @@ class Locator(NamedTuple):
 def build_locator(landmarks: Landmarks | None, memory: Memory) -> Locator:
     locator = Locator(
         memory.take("navigation.fix.view", 1, VIEW),
-        memory.take("navigation.fix.is_swept", 1, np.bool_),
+        memory.take("navigation.fix.search", 1, _SEARCH),
         build_landmark_map(landmarks, memory),
         build_matcher("navigation.fix", memory),
         build_acquisition(bool(landmarks), memory),
@@ -75,9 +85,23 @@ def build_locator(landmarks: Landmarks | None, memory: Memory) -> Locator:
 
 
 def reset_locator(own: Locator) -> None:
-    own.is_swept[0] = own.matcher.tally["next_anchor"] = 0
+    own.search["has_failed"] = own.search["is_swept"] = own.matcher.tally["next_anchor"] = 0
     own.hints["track"] = -1
     reset_acquisition(own.acquisition)
+
+
+@inlined
+def begin_search(own: Locator, given: View) -> None:
+    """Off the map a search fails in every frame. So at a high frame rate, it is then spread over several."""
+    search, time_s = own.search[0], given["time_s"] if given["has_time"] else math.nan
+    share = (time_s - search["time_s"]) / tunables.FULL_WORK_S
+    search["share"] = max(share, tunables.LEAST_WORK_SHARE) if search["has_failed"] and 0 < share < 1 else 1.0
+    search["time_s"], own.views[0] = time_s, given
+
+
+@inlined
+def _allowance(own: Locator, work: int) -> int:
+    return int(own.search[0]["share"] * work)
 
 
 @kernel
@@ -99,12 +123,16 @@ def locate_with_attitude(
     _match_near(own, seen, ids if is_steady else ids[:0], place, height_m, radius_m)
     if not _is_convincing(matcher):
         turn_rad = min(tunables.TURN_SLACK_RAD + 3 * sigma_rad, math.pi)
-        patience, plenty, work = i64(tunables.PATIENCE), i64(tunables.LEADING + 1), i64(tunables.ANYWHERE_WORK)
+        patience, plenty, work = (
+            i64(tunables.PATIENCE),
+            i64(tunables.LEADING + 1),
+            _allowance(own, tunables.ANYWHERE_WORK),
+        )
         search_anywhere(matcher, landmarks.known, landmarks.triangles, seen, turn_rad, patience, plenty, work)
     if not tally["matches"]:
-        own.is_swept[0] |= not first_anchor < tally["next_anchor"] < tunables.SWEPT_ANCHORS
-        return _NO_MATCH if own.is_swept[0] else _SEARCHING
-    own.is_swept[0], tally["next_anchor"] = False, 0
+        own.search[0]["is_swept"] |= not first_anchor < tally["next_anchor"] < tunables.SWEPT_ANCHORS
+        return _NO_MATCH if own.search[0]["is_swept"] else _SEARCHING
+    own.search[0]["is_swept"], tally["next_anchor"] = False, 0
     if _has_rival(matcher):
         return _AMBIGUOUS
 
@@ -127,12 +155,15 @@ def _match_near(
         search_tracked(own.matcher, own.landmarks.known, seen, own.hints, ids, place_m, height_m, radius_m)
     if not _is_convincing(own.matcher):
         forget(own.matcher, seen)
-        search_near(own.matcher, own.landmarks.known, seen, place_m, height_m, radius_m, i64(tunables.NEAR_WORK))
+        search_near(
+            own.matcher, own.landmarks.known, seen, place_m, height_m, radius_m, _allowance(own, tunables.NEAR_WORK)
+        )
 
 
 @kernel
-def pass_on_matches(own: Locator, seen: np.ndarray, ids: np.ndarray, fix: FixRecord) -> None:
-    """To the next frame's search, if they were convincing and gave a fix."""
+def end_search(own: Locator, seen: np.ndarray, ids: np.ndarray, fix: FixRecord, status: int) -> None:
+    """Matches are passed on to the next frame only if they were convincing and gave a fix."""
+    own.search[0]["has_failed"] = status & (_SEARCHING | _NO_MATCH) != 0
     note_hints(own.hints, seen[: len(seen) if fix["is_valid"] and _is_convincing(own.matcher) else 0], ids)
 
 
@@ -189,8 +220,8 @@ def locate_unaided(
         copy_rotation(carried_rotation, view["rotation"])
         if _confirm(own, observations, craters, ids, given, reckoning["place_m"], reckoning["height_m"]):
             return 0
-    begin_sweep(own.acquisition, observations, craters, given)
-    refusal = _NO_MATCH if own.acquisition.sweep[0]["failed_frames"] >= tunables.SWEPT_FRAMES else _SEARCHING
+    resume_sweep(own.acquisition, observations, craters, given, own.search[0]["share"])
+    refusal = _NO_MATCH if own.acquisition.sweep[0]["sweeps"] >= tunables.SWEEPS else _SEARCHING
     # A match in one part of the frame may give a wrong tilt, so the search goes on after one that is not confirmed.
     for _ in range(tunables.UNAIDED_WORK // tunables.CONFIRMING_WORK):
         count = acquire(own.acquisition, own.matcher, own.landmarks, observations, craters, given, view)
@@ -199,7 +230,7 @@ def locate_unaided(
         if _has_rival(own.matcher):
             return _AMBIGUOUS
         if _solve_unaided(own, observations.rows[:count]):
-            place_m, height_m = _adopt_pose(own)
+            (place_m, height_m), own.search[0]["share"] = _adopt_pose(own), 1.0
             if _confirm(own, observations, craters, ids[:0], given, place_m, height_m):
                 return 0
         refusal = _UNCERTAIN

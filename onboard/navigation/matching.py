@@ -47,8 +47,8 @@ def build_matcher(name: str, memory: Memory) -> Matcher:
     return Matcher(
         memory.take(f"{name}.tally", 1, TALLY),
         memory.take(f"{name}.warps", 2, WARP),
-        memory.take(f"{name}.found", tunables.LOOKED_AT, np.int32),
-        memory.take(f"{name}.candidates", tunables.LOOKED_AT_NEAR, np.int32),
+        memory.take(f"{name}.found", 32, np.int32),
+        memory.take(f"{name}.candidates", 1024, np.int32),
         memory.take(f"{name}.neighbours", tunables.NEIGHBOURS, np.int32),
         build_system(f"{name}.system", TERMS, memory),
         build_batch(f"{name}.batch", TERMS, memory),
@@ -106,7 +106,8 @@ def _match_within(
 ) -> tuple[int, float]:
     """Set the trials of observations within `radius` of the anchor. Returns the matches and their evidence.
 
-    Gates are wider beyond the radius that the warp was `fitted` in, and everywhere by `slack` sizes.
+    Gates are wider beyond the radius that the warp was `fitted` in, and everywhere by `slack` sizes. With
+    slack the evidence means nothing.
     """
     tally, warp = matcher.tally[0], matcher.warps[TRIED]
     tally["pass"] += 1
@@ -117,7 +118,9 @@ def _match_within(
         if distance > radius:
             continue
         gate = gate_of(row) + slack * row["size"] + tunables.DRIFT * max(distance - fitted, 0.0)
-        nearest, gates, chance = look_up(matcher, known, warp, row, gate, tunables.CROWD_SIZES * row["size"])
+        nearest, gates, chance = look_up(
+            matcher, known, warp, row, gate, 0.0 if slack else tunables.CROWD_SIZES * row["size"]
+        )
         expected += chance
         if nearest >= 0:
             known.points[nearest]["claim"] = tally["pass"]

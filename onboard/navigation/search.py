@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from onboard.common.plane import length, over, squared, times
-from onboard.compiled import i64, inlined, kernel
+from onboard.common.space import Vector
+from onboard.compiled import i64, inlined, kernel, u64
 from onboard.navigation import tunables
 from onboard.navigation.matching import BEST, TRIED, Matcher, gate_of, grow, look_up
 from onboard.navigation.spatial_hash import SpatialHash, gather
 from onboard.navigation.triangles import (
     UNSORTED,
+    Triangle,
     Triangles,
     find_neighbours,
     heading_cell,
@@ -26,6 +28,7 @@ from onboard.navigation.warp import forward, levelled, start_warp
 ANY_HEADING = math.pi
 
 _SHAPE_TOLERANCE = 1 / tunables.SHAPE_CELLS  # half a cell
+_MOST_NEAR = 128  # points that are proposed for one anchor, so that others get their turn
 
 
 @kernel
@@ -65,11 +68,14 @@ def _try(
             return  # It would only find the best warp again.
     start_warp(warp, at, length(seen[matcher.neighbours[count - 1]]["at"] - at), target["at"], target["up"], similarity)
     tally["pass"] += 1
-    agreeing = 0
+    needed, left = tunables.NEEDED_NEIGHBOURS + given // 2, count
     for k in matcher.neighbours[:count]:
+        if not 0 < needed <= left:
+            break
         gate = gate_of(seen[k]) + tunables.NEIGHBOUR_DRIFT * length(seen[k]["at"] - at)
-        agreeing += look_up(matcher, known, warp, seen[k], gate, 0.0)[0] >= 0
-    if agreeing >= tunables.NEEDED_NEIGHBOURS + given // 2:
+        needed, left = needed - (look_up(matcher, known, warp, seen[k], gate, 0.0)[0] >= 0), left - 1
+    tally["work"] -= left  # A proposal costs the same, however soon it is settled.
+    if needed == 0:
         grow(matcher, known, seen)
 
 
@@ -82,7 +88,7 @@ def search_near(
     seen = seen[: tunables.LEADING]
     for anchor in range(min(len(seen), tunables.NEAR_ANCHORS)):
         at, size = seen[anchor]["at"], seen[anchor]["size"]
-        proposed = gather(known, nadir + times(at, scale), radius, size * scale, matcher.candidates)
+        proposed = gather(known, nadir + times(at, scale), radius, size * scale, matcher.candidates[:_MOST_NEAR])
         count = _list_neighbours(matcher, seen, anchor) if proposed else 0
         for point in matcher.candidates[: proposed if count >= tunables.NEEDED_NEIGHBOURS else 0]:
             _try(matcher, known, seen, anchor, count, point, complex(scale, 0.0), i64(0))
@@ -111,9 +117,8 @@ def search_anywhere(
     for step in range(len(seen)):
         anchor = (first + step) % len(seen)
         count = _list_neighbours(matcher, seen, anchor)
-        for far in range(1, min(count, tunables.CORNERS) if count >= tunables.NEEDED_NEIGHBOURS else 0):
-            for near in range(far):
-                _try_triangle(matcher, known, triangles, seen, anchor, count, far, near, turn_rad)
+        if count >= tunables.NEEDED_NEIGHBOURS:
+            _try_triangles(matcher, known, triangles, seen, anchor, count, turn_rad)
         patience -= tally["matches"] > 0
         if patience < 0 or tally["matches"] >= plenty:
             return
@@ -122,57 +127,74 @@ def search_anywhere(
             return
 
 
-@inlined
-def _is_alike(filed: float, size: float) -> bool:
-    return (filed < size * tunables.SIZE_RATIO) & (size < filed * tunables.SIZE_RATIO)
-
-
-@inlined
-def _is_within(similarity: complex, turn_rad: float) -> bool:
-    return similarity.real >= math.cos(turn_rad) * length(similarity)
-
-
 @kernel
-def _try_triangle(
+def _try_triangles(
     matcher: Matcher,
     known: SpatialHash,
     triangles: Triangles,
     seen: np.ndarray,
     anchor: int,
     count: int,
-    far: int,
-    near: int,
     turn_rad: float,
 ) -> None:
     """Try each filed triangle that looks like that of the anchor and two of its neighbours."""
-    tally, points = matcher.tally[0], known.points
-    a, b, c = seen[anchor], seen[matcher.neighbours[far]], seen[matcher.neighbours[near]]
-    side = b["at"] - a["at"]
-    shape, unit = over(c["at"] - a["at"], side), 1 / length(side)
-    headings, first, last = headings_of(triangles), i64(0), i64(0)
-    if headings > 1:
-        heading_rad = math.atan2(side.imag, side.real)
-        first = heading_cell(heading_rad - turn_rad, headings)
-        last = min(heading_cell(heading_rad + turn_rad, headings), first + headings - 1)
+    a, least_cosine = seen[anchor], math.cos(turn_rad)
+    for far in range(1, min(count, tunables.CORNERS)):
+        b = seen[matcher.neighbours[far]]
+        side = b["at"] - a["at"]
+        unit, headings = 1 / length(side), _headings_near(triangles, side, turn_rad)
+        for near in range(far):
+            c = seen[matcher.neighbours[near]]
+            shape, sizes = over(c["at"] - a["at"], side), (a["size"] * unit, b["size"] * unit, c["size"] * unit)
+            for index in matcher.candidates[: _list_alike(matcher, triangles, shape, sizes, headings)]:
+                corners = triangles.rows[index]["corners"]
+                origin = known.points[corners[0]]["at"]
+                filed_side = known.points[corners[1]]["at"] - origin
+                miss, similarity = (
+                    over(known.points[corners[2]]["at"] - origin, filed_side) - shape,
+                    over(filed_side, side),
+                )
+                matcher.tally[0]["work"] -= 1
+                if squared(miss) < _SHAPE_TOLERANCE**2 and similarity.real >= least_cosine * length(similarity):
+                    _try(matcher, known, seen, anchor, count, corners[0], similarity, i64(2))
+            if matcher.tally[0]["work"] <= 0:
+                return
+
+
+@inlined
+def _headings_near(triangles: Triangles, side: complex, turn_rad: float) -> tuple[int, int]:
+    """The first cell of headings, in the circle, and how many there are."""
+    headings = headings_of(triangles)
+    if headings == 1:
+        return 0, 1
+    heading_rad = math.atan2(side.imag, side.real)
+    first = heading_cell(heading_rad - turn_rad, headings)
+    return first % headings, min(heading_cell(heading_rad + turn_rad, headings) - first + 1, headings)
+
+
+@inlined
+def _list_alike(
+    matcher: Matcher, triangles: Triangles, shape: complex, sizes: Vector, headings: tuple[int, int]
+) -> int:
+    """Fill the candidates with filed triangles of about this shape and these sizes, and count them."""
+    tally, listed, circle, count = matcher.tally[0], matcher.candidates, headings_of(triangles), i64(0)
     for row in range(shape_cell(shape.imag - _SHAPE_TOLERANCE), shape_cell(shape.imag + _SHAPE_TOLERANCE) + 1):
         for column in range(shape_cell(shape.real - _SHAPE_TOLERANCE), shape_cell(shape.real + _SHAPE_TOLERANCE) + 1):
-            for heading in range(first, last + 1):
-                cell = (row * tunables.SHAPE_CELLS + column) * headings + (heading % headings if headings > 1 else 0)
-                for i in range(triangles.starts[cell], triangles.starts[cell + 1]):
-                    tally["work"] -= i % tunables.ROWS_PER_LOOK_UP == 0
-                    if tally["work"] <= 0:
-                        return
-                    sizes, corners = triangles.rows[i]["sizes"], triangles.rows[i]["corners"]
-                    if not (
-                        _is_alike(sizes[0], a["size"] * unit)
-                        & _is_alike(sizes[1], b["size"] * unit)
-                        & _is_alike(sizes[2], c["size"] * unit)
-                    ):
-                        continue
-                    tally["work"] -= 1
-                    origin = points[corners[0]]["at"]
-                    filed_side = points[corners[1]]["at"] - origin
-                    similarity = over(filed_side, side)
-                    miss = over(points[corners[2]]["at"] - origin, filed_side) - shape
-                    if squared(miss) < _SHAPE_TOLERANCE**2 and _is_within(similarity, turn_rad):
-                        _try(matcher, known, seen, anchor, count, corners[0], similarity, i64(2))
+            for heading in range(headings[0], headings[0] + headings[1]):
+                cell = (row * tunables.SHAPE_CELLS + column) * circle + heading - circle * (heading >= circle)
+                start, affordable = i64(triangles.starts[u64(cell)]), max(tally["work"], 0) * tunables.ROWS_PER_LOOK_UP
+                end = min(i64(triangles.starts[u64(cell + 1)]), start + affordable)
+                tally["work"] -= end // tunables.ROWS_PER_LOOK_UP - start // tunables.ROWS_PER_LOOK_UP
+                for index in range(start, end):
+                    listed[u64(count)] = index
+                    count += _is_alike(triangles.rows[u64(index)], sizes) & (count < len(listed) - 1)
+    return count
+
+
+@inlined
+def _is_alike(triangle: Triangle, sizes: Vector) -> bool:
+    is_alike = True
+    for corner in range(3):
+        filed = triangle["sizes"][corner]
+        is_alike &= (filed < sizes[corner] * tunables.SIZE_RATIO) & (sizes[corner] / tunables.SIZE_RATIO < filed)
+    return is_alike

@@ -72,32 +72,22 @@ def file_points(known: SpatialHash, count: int) -> None:
 
 @inlined
 def gather(known: SpatialHash, at: complex, radius: float, size: float, found: np.ndarray) -> int:
-    """List points of about that size within the radius. None if the radius is over 20 sizes or so.
-
-    `found` is also the queue of points to look at, so its length bounds the work. Taking all the buckets' chains as
-    one queue spares the processor a wrong guess at the end of each.
-    """
-    smallest, largest = size / tunables.SIZE_RATIO, size * tunables.SIZE_RATIO
+    """List points of about that size within the radius, as many as fit. None if the radius is over 20 sizes or so."""
+    count, smallest, largest = 0, size / tunables.SIZE_RATIO, size * tunables.SIZE_RATIO
     first, cells = octave_of(smallest)
     if not (size > 0 and 0 < radius * cells < tunables.MOST_CELLS_ACROSS / 2 and squared(at) * cells * cells < 1e30):
         return 0
-    queued, count = i64(0), i64(0)
     for octave in range(first, first + 2):
         for row in range(math.floor((at.imag - radius) * cells), math.floor((at.imag + radius) * cells) + 1):
             for column in range(math.floor((at.real - radius) * cells), math.floor((at.real + radius) * cells) + 1):
-                queued = _queue(found, queued, known.heads[u64(_bucket(known.heads, octave, column, row))])
+                i = i64(known.heads[u64(_bucket(known.heads, octave, column, row))])
+                for _ in range(tunables.LONGEST_CHAIN):
+                    if i < 0 or count == len(found):
+                        break
+                    point = known.points[u64(i)]
+                    found[u64(count)] = i
+                    is_near = squared(point["at"] - at) <= radius * radius
+                    count += is_near & (smallest <= point["size"]) & (point["size"] <= largest)
+                    i = i64(point["next"])
         cells /= 2
-    for taken in range(len(found)):
-        if taken == queued:
-            break
-        point = known.points[u64(found[taken])]
-        queued, found[u64(count)] = _queue(found, queued, point["next"]), found[taken]
-        is_near = squared(point["at"] - at) <= radius * radius
-        count += is_near & (smallest <= point["size"]) & (point["size"] <= largest)
     return count
-
-
-@inlined
-def _queue(found: np.ndarray, queued: int, point: int) -> int:
-    found[u64(queued)] = point
-    return queued + ((point >= 0) & (queued < len(found) - 1))

@@ -14,10 +14,11 @@ from onboard.navigation.attitude import copy_rotation, turn_sun_to_north
 from onboard.navigation.dead_reckoning import NEVER, RECKONING, Reckoning, carry_fix, expect_turn, start_from_fix
 from onboard.navigation.fix import (
     Locator,
+    begin_search,
     build_locator,
+    end_search,
     locate_unaided,
     locate_with_attitude,
-    pass_on_matches,
     report_fix,
     reset_locator,
 )
@@ -113,7 +114,8 @@ def run_navigation(
     if is_tracked:
         carry_fix(reckoning, motion, frame)
     is_carried, rotation = reckoning["frame"] == frame, poses[0]["rotation"]
-    locator.views[0], out.views[0], fix["is_valid"] = given, given, False
+    out.views[0], fix["is_valid"] = given, False
+    begin_search(locator, given)
     if not len(locator.landmarks.known.points):
         status |= _NO_MAP
     elif not (given["has_lens"] and (given["has_attitude"] or limits["has_camera"])):
@@ -127,7 +129,7 @@ def run_navigation(
             refusal = locate_unaided(locator, observations, craters, ids, given, reckoning, is_carried, rotation)
         status |= refusal if refusal else report_fix(locator, limits, fix)
         status |= 0 if fix["is_valid"] else _NO_FIX
-    pass_on_matches(locator, observations.rows[: min(len(craters), tunables.LEADING)], ids, fix)
+    end_search(locator, observations.rows[: min(len(craters), tunables.LEADING)], ids, fix, status)
 
     height = (given["height_m"], limits["altitude_sigma_fraction"], 0j) if given["has_scale"] else NO_HEIGHT
     if fix["is_valid"]:

@@ -18,8 +18,7 @@ LOWEST_RAD = math.radians(4)
 # The spatial hash.
 SIZE_RATIO = 1.4  # Two measures of one crater differ by less than this.
 CELL_SIZES = 4  # a cell's side, in the largest diameters of its octave
-MOST_CELLS_ACROSS = 16  # of one look-up
-LOOKED_AT, LOOKED_AT_NEAR = 256, 2048  # points, at most: for one match, and for all that a guess proposes
+MOST_CELLS_ACROSS, LONGEST_CHAIN = 16, 48  # bounds on one look-up
 
 # Triangles.
 SHAPE_CELLS = 32  # across the unit disc, where the second side over the first lies
@@ -59,6 +58,8 @@ FEW_CRATERS = 16  # With no more than this, ids may pass by overlap alone.
 # The search of the map.
 FEWEST_MATCHES = 6
 NEAR_WORK, ANYWHERE_WORK = 3_000, 12_000
+# After a search has failed, a frame gets this share of the work at least, and all of it after so long an interval.
+LEAST_WORK_SHARE, FULL_WORK_S = 0.25, 0.125
 PATIENCE = 6  # anchors that are tried for a rival
 SWEPT_ANCHORS = 64  # When so many have failed the search goes on, but without much hope.
 FEWEST_HINTS = 12  # craters of the last fix that propose a warp
@@ -80,9 +81,9 @@ BROAD_SHARE, BROAD_MATCHES = 0.6, 50
 GENTLE_TILTS, STEEP_TILTS = ((0, 1), (21, 6), (31, 10)), ((38, 20), (45, 24))
 SHAPED_CRATERS = 64  # whose ellipses are weighed
 FLATTENING_SIGMA = 0.15  # of an ellipse's squared axes' difference over their sum
-TILT_WORK, UNAIDED_WORK = 4_000, 60_000  # for one tilt, and for one frame
+TILT_WORK, UNAIDED_WORK = 4_000, 60_000  # for one tilt, and for one sweep of the tilts
 CONFIRMING_WORK = 8_000  # what a match costs to fit and confirm
-SWEPT_FRAMES = 4  # as SWEPT_ANCHORS
+SWEEPS = 4  # as SWEPT_ANCHORS
 ENOUGH_UNAIDED = 32.0  # evidence, once the pose is a rigid one; three more unknowns give chance more tries
 CONFIRMING_ROUNDS = 3  # of matching and fitting
 SETTLED_TURN_RAD, LAST_TURN_RAD = math.radians(2), math.radians(4)  # A fit that turns the camera further is not final.

@@ -1,5 +1,7 @@
 """The kernels against plain references."""
 
+import itertools
+
 import cv2
 import numpy as np
 import pytest
@@ -8,10 +10,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from onboard.memory import Memory
+from onboard.navigation import tunables
 from onboard.navigation.attitude import quaternion_of
 from onboard.navigation.matching import build_matcher
+from onboard.navigation.mixture import build_mixture, weigh_cases
 from onboard.navigation.observations import OBSERVATION
-from onboard.navigation.pose import SLOPE, TURN, build_pose, collect_pairs, fit_pose
+from onboard.navigation.pose import DISTORTION, SHIFT, SLOPE, TURN, UNKNOWNS, build_pose, collect_pairs, fit_pose
 from onboard.navigation.spatial_hash import POINT, build_spatial_hash, file_points, gather, octave_of
 from onboard.navigation.triangles import build_triangles, file_triangles
 from onboard.navigation.tunables import SIZE_RATIO
@@ -86,6 +90,32 @@ def test_the_pose_fit_recovers_an_exact_pose(rng):
     middle_m = (summary["middle"].real, summary["middle"].imag, summary["middle_up"])
     assert middle_m + summary["unit"] * pose.values[:3] == pytest.approx(camera_m, abs=1e-3)
     assert pose.values[TURN:SLOPE] == pytest.approx(turn.as_rotvec(), abs=5e-5)
+
+
+@given(seeds)
+def test_the_mixture_is_the_mean_and_covariance_of_every_cases_posterior(rng):
+    pose, mixture, slope_odds = build_pose(1, Memory()), build_mixture(Memory()), (0.5, 0.3, 0.2)
+    terms, measured = rng.normal(0, 30, (60, UNKNOWNS)), rng.normal(0, 0.01, UNKNOWNS)
+    normal, pose.values[:] = terms.T @ terms, rng.normal(0, 0.01, UNKNOWNS)
+    pose.normal[:, : UNKNOWNS + 1] = np.triu(np.column_stack([normal, normal @ (measured - pose.values)]))
+    assert weigh_cases(mixture, pose, 0.002, slope_odds)
+
+    weights, means, covariances, sigmas = [], [], [], pose.sigmas.copy()
+    for (turn, first), (distortion, second), (slope, third) in itertools.product(
+        zip((0.002, 0.002 * tunables.POOR_SIGMAS, tunables.WRONG_RAD), tunables.ATTITUDE_ODDS, strict=True),
+        zip(tunables.DISTORTION_SIGMAS, tunables.DISTORTION_ODDS, strict=True),
+        zip(tunables.SLOPE_SIGMAS, slope_odds, strict=True),
+    ):
+        sigmas[TURN:SLOPE], sigmas[SLOPE:SHIFT], sigmas[DISTORTION:] = turn, slope, distortion
+        spread = np.diag(sigmas**2) + np.linalg.inv(normal)
+        likelihood = np.exp(-measured @ np.linalg.solve(spread, measured) / 2) / np.sqrt(np.linalg.det(spread))
+        weights.append(first * second * third * likelihood)
+        covariances.append(np.linalg.inv(normal + np.diag(sigmas**-2)))
+        means.append(covariances[-1] @ normal @ measured)
+    covariance = np.average(covariances, 0, weights) + np.cov(np.transpose(means), aweights=weights, ddof=0)
+    assert mixture.values == pytest.approx(np.average(means, 0, weights), abs=1e-8)
+    assert mixture.covariance[:, :UNKNOWNS] == pytest.approx(covariance, abs=1e-10)
+    assert mixture.attitude_odds == pytest.approx(np.reshape(weights, (3, 6)).sum(axis=1) / sum(weights))
 
 
 @given(seeds)

@@ -37,14 +37,15 @@ def pipeline_over(picture, sun_azimuth_deg, camera, heights=None):
     return Pipeline(Config(camera.width, camera.height, camera=camera), landmarks=landmarks)
 
 
-def fly_pipeline(pipeline, sensors, view, sun_azimuth_deg, duration_s=20, has_altimeter=False):
-    """Yields each result: 2 Hz frames, an attitude in the first only, an IMU at 100 Hz, and 5 s of black frames."""
+def fly_pipeline(pipeline, sensors, view, sun_azimuth_deg, duration_s=20, has_altimeter=False, rate_hz=2):
+    """Yields each result. Only the first frame has an attitude, the IMU runs at 100 Hz, and 5 s of frames are black."""
     pipeline.reset()
-    samples = sensors.imu(duration_s)
-    for k in range(2 * duration_s + 1):
-        time_s = k / 2
+    samples, fed = sensors.imu(duration_s), 0
+    for k in range(rate_hz * duration_s + 1):
+        time_s, due = k / rate_hz, -(-100 * k // rate_hz) + 1
         state = sensors.state(time_s, attitude=k == 0, altitude=has_altimeter)
-        pipeline.feed_imu(samples[max(50 * k - 49, 0) : 50 * k + 1])
+        pipeline.feed_imu(samples[fed:due])
+        fed = due
         is_blind = BLIND_S[0] < time_s <= BLIND_S[1]
         pixels = np.zeros((pipeline.config.height, pipeline.config.width), np.uint8) if is_blind else view(time_s)
         yield pipeline.step(pixels, dataclasses.replace(state, sun_azimuth_deg=sun_azimuth_deg))
