@@ -28,7 +28,7 @@ def build_batch(name: str, unknowns: int, memory: Memory) -> np.ndarray:
     return memory.take(name, (_BATCH, _width(unknowns)), np.float64)
 
 
-@kernel
+@kernel  # Not `inlined`, which `add_batch` would inherit.
 def end_equation(system: np.ndarray, batch: np.ndarray, count: int, value: float, weight: float) -> int:
     """Complete row `count`, whose terms are set, and return the next free row. A full batch is added to `system`."""
     batch[count, len(system)], batch[count, len(system) + 1] = value, weight

@@ -49,7 +49,8 @@ _NO_TURN = (0.0, 0.0, 0.0)
 
 _SEARCH = np.dtype(
     [
-        ("time_s", "f8"),  # of the last frame; NaN if it had none
+        ("time_s", "f8"),  # of the latest frame; NaN if it had none
+        ("interval_s", "f8"),  # since the frame before it
         ("share", "f8"),  # of the full work, that this frame's search may do
         ("has_failed", "?"),  # The last frame's search matched nothing.
         ("is_swept", "?"),  # The search with an attitude has tried the likely anchors.
@@ -86,7 +87,7 @@ def build_locator(landmarks: Landmarks | None, memory: Memory) -> Locator:
 
 def reset_locator(own: Locator) -> None:
     own.search["has_failed"] = own.search["is_swept"] = own.matcher.tally["next_anchor"] = 0
-    own.hints["track"] = -1
+    own.search["time_s"], own.hints["track"] = math.nan, -1
     reset_acquisition(own.acquisition)
 
 
@@ -94,7 +95,8 @@ def reset_locator(own: Locator) -> None:
 def begin_search(own: Locator, given: View) -> None:
     """Off the map a search fails in every frame. So at a high frame rate, it is then spread over several."""
     search, time_s = own.search[0], given["time_s"] if given["has_time"] else math.nan
-    share = (time_s - search["time_s"]) / tunables.FULL_WORK_S
+    search["interval_s"] = time_s - search["time_s"]
+    share = search["interval_s"] / tunables.FULL_WORK_S
     search["share"] = max(share, tunables.LEAST_WORK_SHARE) if search["has_failed"] and 0 < share < 1 else 1.0
     search["time_s"], own.views[0] = time_s, given
 
@@ -161,10 +163,11 @@ def _match_near(
 
 
 @kernel
-def end_search(own: Locator, seen: np.ndarray, ids: np.ndarray, fix: FixRecord, status: int) -> None:
+def end_search(own: Locator, seen: np.ndarray, ids: np.ndarray, fix: FixRecord, status: int, frame: int) -> None:
     """Matches are passed on to the next frame only if they were convincing and gave a fix."""
     own.search[0]["has_failed"] = status & (_SEARCHING | _NO_MATCH) != 0
-    note_hints(own.hints, seen[: len(seen) if fix["is_valid"] and _is_convincing(own.matcher) else 0], ids)
+    count = len(seen) if fix["is_valid"] and _is_convincing(own.matcher) else 0
+    note_hints(own.hints, seen[:count], ids, frame, own.search[0]["interval_s"])
 
 
 @inlined

@@ -30,6 +30,7 @@ TALLY = np.dtype(
     align=True,
 )
 TRIED, BEST = 0, 1
+AFRESH, HOLDING = np.False_, np.True_  # A plain truth value would be compiled for.
 
 
 class Matcher(NamedTuple):
@@ -69,6 +70,11 @@ def weight_of(warp: Warp, gate: float, squared_gates: float) -> float:
 
 
 @inlined
+def _squared_gates(miss: complex, outward: complex, along: float, across: float) -> float:
+    return (dot(outward, miss) / along) ** 2 + (cross(outward, miss) / across) ** 2
+
+
+@inlined
 def look_up(
     matcher: Matcher, known: SpatialHash, warp: Warp, row: Observation, gate: float, crowd: float
 ) -> tuple[int, float, float]:
@@ -86,11 +92,23 @@ def look_up(
     nearest, least, outward = -1, 1.0, direction(ray)
     for k in range(count):
         point = known.points[matcher.found[k]]
-        miss = levelled(warp, ray, point) - place
-        gates = (dot(outward, miss) / along) ** 2 + (cross(outward, miss) / across) ** 2
+        gates = _squared_gates(levelled(warp, ray, point) - place, outward, along, across)
         if gates < least and point["claim"] != tally["pass"]:
             nearest, least = matcher.found[k], gates
     return nearest, least, count * across * along / radius**2 if count else 0.0
+
+
+@inlined
+def _check_trial(matcher: Matcher, known: SpatialHash, warp: Warp, row: Observation, gate: float) -> tuple[int, float]:
+    """As `look_up`, but of the observation's trial alone."""
+    if row["trial"] < 0:
+        return -1, 1.0
+    tally, ray, point = matcher.tally[0], row["at"], known.points[row["trial"]]
+    place, scale = forward(warp, ray)
+    along, size = (gate + tally["relief"] * length(ray)) * scale, row["size"] * (scale - ground_up(warp, ray))
+    gates = _squared_gates(levelled(warp, ray, point) - place, direction(ray), along, gate * scale)
+    is_alike = size / tunables.SIZE_RATIO <= point["size"] <= size * tunables.SIZE_RATIO
+    return (i64(row["trial"]) if gates < 1 and is_alike and point["claim"] != tally["pass"] else -1), gates
 
 
 @inlined
@@ -102,29 +120,31 @@ def _surprise(matches: int, expected: float) -> float:
 
 @kernel
 def _match_within(
-    matcher: Matcher, known: SpatialHash, seen: np.ndarray, radius: float, fitted: float, slack: float
+    matcher: Matcher, known: SpatialHash, seen: np.ndarray, radius: float, fitted: float, slack: float, holds: bool
 ) -> tuple[int, float]:
     """Set the trials of observations within `radius` of the anchor. Returns the matches and their evidence.
 
     Gates are wider beyond the radius that the warp was `fitted` in, and everywhere by `slack` sizes. With
-    slack the evidence means nothing.
+    slack the evidence means nothing. If `holds`, an observation that has a `trial_chance` is not looked up.
     """
     tally, warp = matcher.tally[0], matcher.warps[TRIED]
     tally["pass"] += 1
     matches, close, exact, expected = 0, 0, 0, 0.0
     for row in seen:
-        row["trial"] = -1
         distance = length(row["at"] - warp["anchor"])
         if distance > radius:
+            row["trial"] = -1
             continue
         gate = gate_of(row) + slack * row["size"] + tunables.DRIFT * max(distance - fitted, 0.0)
-        nearest, gates, chance = look_up(
-            matcher, known, warp, row, gate, 0.0 if slack else tunables.CROWD_SIZES * row["size"]
-        )
-        expected += chance
+        if holds and row["trial_chance"] >= 0:
+            nearest, gates = _check_trial(matcher, known, warp, row, gate)
+        else:
+            crowd = 0.0 if slack else tunables.CROWD_SIZES * row["size"]
+            nearest, gates, row["trial_chance"] = look_up(matcher, known, warp, row, gate, crowd)
+        row["trial"], expected = nearest, expected + row["trial_chance"]
         if nearest >= 0:
             known.points[nearest]["claim"] = tally["pass"]
-            row["trial"], row["weight"] = nearest, weight_of(warp, gate, gates)
+            row["weight"] = weight_of(warp, gate, gates)
             matches, close, exact = matches + 1, close + (gates < 1 / 4), exact + (gates < 1 / 16)
     return matches, max(_surprise(matches, expected), _surprise(close, expected / 4), _surprise(exact, expected / 16))
 
@@ -139,7 +159,7 @@ def grow(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> None:
     radius, fitted, matches, evidence = 1.01 * warp["reach"], 0.0, i64(0), 0.0
     for ring in range(tunables.MOST_RINGS):
         before = matches
-        matches, evidence = _match_within(matcher, known, seen, radius, fitted, 0.0)
+        matches, evidence = _match_within(matcher, known, seen, radius, fitted, 0.0, AFRESH)
         tally["work"] -= matches + len(seen) // 16
         if matches <= tunables.FITTED_MATCHES or evidence < 3 * min(ring, 4):
             return
@@ -164,13 +184,13 @@ def refit(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> bool:
 @kernel
 def match_loosely(matcher: Matcher, known: SpatialHash, seen: np.ndarray, slack: float) -> int:
     """Set the trials by the tried warp, which may be off by `slack` sizes, and count them."""
-    return _match_within(matcher, known, seen, math.inf, math.inf, slack)[0]
+    return _match_within(matcher, known, seen, math.inf, math.inf, slack, AFRESH)[0]
 
 
 @kernel
-def match_everywhere(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> None:
+def match_everywhere(matcher: Matcher, known: SpatialHash, seen: np.ndarray, holds: bool) -> None:
     """As the last ring of `grow`, for a tried warp that already fits the whole frame."""
-    matches, evidence = _match_within(matcher, known, seen, math.inf, math.inf, 0.0)
+    matches, evidence = _match_within(matcher, known, seen, math.inf, math.inf, 0.0, holds)
     _keep_if_best(matcher, seen, matches, evidence)
 
 
@@ -188,4 +208,4 @@ def _keep_if_best(matcher: Matcher, seen: np.ndarray, matches: int, evidence: fl
         tally["matches"], tally["evidence"] = matches, evidence
         matcher.warps[BEST] = matcher.warps[TRIED]
         for row in seen:
-            row["match"] = row["trial"]
+            row["match"], row["chance"] = row["trial"], row["trial_chance"]

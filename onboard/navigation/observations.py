@@ -22,6 +22,8 @@ OBSERVATION = np.dtype(
         ("match", "i4"),  # its point of the spatial hash under the best warp so far; -1 for none
         ("trial", "i4"),  # likewise under the warp being tried
         ("weight", "f4"),  # of that trial
+        ("chance", "f4"),  # of a look-alike in its gate, under the best warp
+        ("trial_chance", "f4"),
     ],
     align=True,
 )
@@ -65,7 +67,8 @@ def observe(observations: Observations, view: View, craters: np.ndarray) -> int:
     """Fill the rows from the ranked craters, with no matches. Returns the count."""
     taken = min(len(craters), len(observations.rows))
     for i in range(taken):
-        observations.rows[i]["crater"], observations.rows[i]["match"] = observations.order[i], -1
+        row = observations.rows[i]
+        row["crater"], row["match"], row["chance"] = observations.order[i], -1, math.nan
     return project(observations.rows[:taken], view, craters)
 
 

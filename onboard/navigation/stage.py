@@ -129,7 +129,7 @@ def run_navigation(
             refusal = locate_unaided(locator, observations, craters, ids, given, reckoning, is_carried, rotation)
         status |= refusal if refusal else report_fix(locator, limits, fix)
         status |= 0 if fix["is_valid"] else _NO_FIX
-    end_search(locator, observations.rows[: min(len(craters), tunables.LEADING)], ids, fix, status)
+    end_search(locator, observations.rows[: min(len(craters), tunables.LEADING)], ids, fix, status, frame)
 
     height = (given["height_m"], limits["altitude_sigma_fraction"], 0j) if given["has_scale"] else NO_HEIGHT
     if fix["is_valid"]:

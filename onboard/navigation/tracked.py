@@ -1,7 +1,9 @@
 """Finds a frame on the map from the craters that the last fix matched, by their track ids.
 
-Those pairs only propose a warp. Every crater is then looked up afresh and the matches are weighed against chance, as
-after any other search, so a match that was wrong gains nothing from having been made before.
+Those pairs propose a warp. Under it every pair must pass its gate again, and the matches are weighed against chance as
+after any other search, so a match that was wrong gains nothing from having been made before. At a high frame rate the
+craters take turns to be looked up: between turns one keeps its count of look-alikes, and can lose a match but not
+gain one.
 """
 
 import math
@@ -12,12 +14,12 @@ from onboard.common.plane import length, squared, times
 from onboard.compiled import i64, inlined, kernel
 from onboard.memory import Memory
 from onboard.navigation import tunables
-from onboard.navigation.matching import TRIED, Matcher, gate_of, match_everywhere, refit, weight_of
+from onboard.navigation.matching import HOLDING, TRIED, Matcher, gate_of, match_everywhere, refit, weight_of
 from onboard.navigation.spatial_hash import SpatialHash
 from onboard.navigation.warp import start_warp
 
-_HINT = np.dtype([("track", "i8"), ("landmark", "i8")])
-_SLOTS = 512  # filed by track id; of two that share a slot, one is lost
+_HINT = np.dtype([("track", "i8"), ("landmark", "i4"), ("chance", "f4")])  # The last is NaN if its turn has come.
+_SLOTS = 1024  # filed by track id; of two that share a slot, one is lost
 
 
 def build_hints(has_map: bool, memory: Memory) -> np.ndarray:
@@ -25,14 +27,17 @@ def build_hints(has_map: bool, memory: Memory) -> np.ndarray:
 
 
 @kernel
-def note_hints(hints: np.ndarray, seen: np.ndarray, ids: np.ndarray) -> None:
-    """Keep the observations' matches, and no others."""
+def note_hints(hints: np.ndarray, seen: np.ndarray, ids: np.ndarray, frame: int, interval_s: float) -> None:
+    """Keep what the best warp made of these observations, and nothing else. `interval_s` may be NaN."""
+    frames = tunables.MOST_HELD_S / interval_s
+    cycle = int(min(frames, tunables.MOST_HELD_FRAMES)) if frames >= 1 else 1
     for hint in hints:
         hint["track"] = -1
     for row in seen:
-        if row["match"] >= 0:
-            hint = hints[ids[row["crater"]] % _SLOTS]
-            hint["track"], hint["landmark"] = ids[row["crater"]], row["match"]
+        track = ids[row["crater"]]
+        hint = hints[track % _SLOTS]
+        hint["track"], hint["landmark"] = track, row["match"]
+        hint["chance"] = row["chance"] if (track + frame) % cycle else math.nan
 
 
 @kernel
@@ -50,8 +55,9 @@ def search_tracked(
     seen, warp = seen[: tunables.LEADING], matcher.warps[TRIED]
     count, ray, place, up = i64(0), 0j, 0j, 0.0
     for row in seen:
-        track = ids[row["crater"]]
-        row["trial"] = hints[track % _SLOTS]["landmark"] if hints[track % _SLOTS]["track"] == track >= 0 else -1
+        hint, row["trial"], row["trial_chance"] = hints[ids[row["crater"]] % _SLOTS], -1, math.nan
+        if hint["track"] == ids[row["crater"]] >= 0:
+            row["trial"], row["trial_chance"] = hint["landmark"], hint["chance"]
         if row["trial"] >= 0:
             point = known.points[row["trial"]]
             count, ray, place, up = count + 1, ray + row["at"], place + point["at"], up + point["up"]
@@ -65,7 +71,7 @@ def search_tracked(
         row["weight"] = weight_of(warp, gate_of(row), 0.0)
     if refit(matcher, known, seen):
         matcher.tally[0]["enough"] = tunables.ENOUGH_NEAR
-        match_everywhere(matcher, known, seen)
+        match_everywhere(matcher, known, seen, HOLDING)
 
 
 @inlined

@@ -10,6 +10,7 @@ from onboard.compiled import i64, inlined, kernel, slicer
 from onboard.memory import Memory
 from onboard.navigation import tunables
 from onboard.navigation.matching import (
+    AFRESH,
     BEST,
     TRIED,
     Matcher,
@@ -123,7 +124,7 @@ def _follow(matcher: Matcher, known: SpatialHash, seen: np.ndarray) -> bool:
         if not length(forward(matcher.warps[TRIED], row["at"])[0] - row["at"]) < tunables.FOLLOWED_SLACK * row["size"]:
             return False
     tally["enough"] = tunables.ENOUGH_NEAR
-    match_everywhere(matcher, known, largest)
+    match_everywhere(matcher, known, largest, AFRESH)
     return tally["matches"] >= least
 
 

@@ -63,6 +63,7 @@ LEAST_WORK_SHARE, FULL_WORK_S = 0.25, 0.125
 PATIENCE = 6  # anchors that are tried for a rival
 SWEPT_ANCHORS = 64  # When so many have failed the search goes on, but without much hope.
 FEWEST_HINTS = 12  # craters of the last fix that propose a warp
+MOST_HELD_FRAMES, MOST_HELD_S = 4, 0.15  # Every crater is looked up on the map afresh within both.
 PRIOR_SIGMAS = 3.5
 UNSTATED_PRIOR_SIGMA = 0.05  # heights
 NEAR_SLACK = 0.04  # heights; for the errors of attitude and altitude, and for relief
