@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.common.plane import squared
-from onboard.common.proposals import PROPOSAL, Proposal, radius_px
+from onboard.common.proposals import PROPOSAL, Proposal, copy, radius_px
 from onboard.common.pyramid import Hardware
 from onboard.common.shortlist import Shortlist, shortlist
 from onboard.common.window import Window, fill, fill_window, flat
@@ -124,7 +124,8 @@ def carry_finds(plan: Plan, odometry: Odometry, finds: Finds) -> None:
         if is_due(plan.cells, p) or age >= odometry.carry[0]["cycle"] or _has_changed_tile(under, odometry.due):
             _search_again(p, under, plan.cells)
         else:
-            finds.table[count], finds.ages[count], finds.sources[count] = p, age, i
+            copy(p, finds.table[count])
+            finds.ages[count], finds.sources[count] = age, i
             count += 1
     finds.count[0] = count
 
@@ -171,7 +172,7 @@ def merge_finds(
     count, is_full = fresh, False
     if finds.count[0]:
         for i in range(finds.count[0]):
-            proposals[fresh + i] = finds.table[i]
+            copy(finds.table[i], proposals[fresh + i])
         offered = proposals[: fresh + finds.count[0]]
         count, is_full = shortlist(table, offered, -math.inf, least_radius_px, hardware, unexamined)
     else:
@@ -181,6 +182,7 @@ def merge_finds(
         row = table.sources[i] - fresh
         table.ranks[i], table.order[i] = (finds.ages[row], finds.sources[row]) if row >= 0 else (0, NEW)
     for i in range(count):
-        finds.table[i], finds.ages[i], finds.sources[i] = proposals[i], table.ranks[i], table.order[i]
+        copy(proposals[i], finds.table[i])
+        finds.ages[i], finds.sources[i] = table.ranks[i], table.order[i]
     finds.count[0] = count
     return is_full

@@ -66,18 +66,20 @@ def _tiled(weights: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _layer(inputs: np.ndarray, tiles: np.ndarray, biases: np.ndarray, lowest: int, outputs: np.ndarray) -> None:
+def _layer(
+    inputs: np.ndarray, tiles: np.ndarray, biases: np.ndarray, lowest: int, rows: int, outputs: np.ndarray
+) -> None:
     for tile in range(len(tiles)):
-        for first in range(0, BATCH, TILE_ROWS):
+        for first in range(0, rows, TILE_ROWS):
             apply_tile(inputs[first:], tiles[tile], biases, (lowest, i32(LIMIT)), outputs[first:], tile * TILE_OUTPUTS)
 
 
 @kernel
-def evaluate(network: Network) -> None:
-    """From `inputs` to `outputs`, for a whole batch."""
-    _layer(network.inputs, network.first, network.biases[0], i32(0), network.hidden[0])
-    _layer(network.hidden[0], network.second, network.biases[1], i32(0), network.hidden[1])
-    _layer(network.hidden[1], network.third, network.biases[2], i32(-LIMIT), network.outputs)
+def evaluate(network: Network, rows: int) -> None:
+    """From `inputs` to `outputs`, for the first `rows` of a batch."""
+    _layer(network.inputs, network.first, network.biases[0], i32(0), rows, network.hidden[0])
+    _layer(network.hidden[0], network.second, network.biases[1], i32(0), rows, network.hidden[1])
+    _layer(network.hidden[1], network.third, network.biases[2], i32(-LIMIT), rows, network.outputs)
 
 
 @inlined

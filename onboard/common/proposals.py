@@ -29,6 +29,13 @@ def logit_of(score: float) -> float:
 
 
 @inlined
+def copy(p: Proposal, into: Proposal) -> None:
+    """Field by field, since assigning a whole record compiles to moves of single bytes."""
+    into["x"], into["y"], into["logit"], into["sunward"] = p["x"], p["y"], p["logit"], p["sunward"]
+    into["ax"], into["ay"], into["bx"], into["by"] = p["ax"], p["ay"], p["bx"], p["by"]
+
+
+@inlined
 def swap(p: Proposal, q: Proposal) -> None:
     p["x"], p["y"], q["x"], q["y"] = q["x"], q["y"], p["x"], p["y"]
     p["ax"], p["ay"], q["ax"], q["ay"] = q["ax"], q["ay"], p["ax"], p["ay"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from onboard.common.window import fill
 from onboard.compiled import kernel
 
 RANKS = 4096
@@ -16,11 +17,14 @@ def order_by_rank(ranks: np.ndarray, count: int, order: np.ndarray, tally: np.nd
     """
     if count == 0:
         return
-    tally[:] = 0
+    lowest, highest = RANKS - 1, 0  # A short table uses few of the ranks.
+    for i in range(count):
+        lowest, highest = min(lowest, ranks[i]), max(highest, ranks[i])
+    fill(tally[lowest : highest + 1], 0)
     for i in range(count):
         tally[ranks[i]] += 1
     start = 0
-    for rank in range(RANKS - 1, -1, -1):
+    for rank in range(highest, lowest - 1, -1):
         start, tally[rank] = start + tally[rank], start
     stride = 1
     for prime in _STRIDES:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.common.proposals import PROPOSAL, Proposal, locate, radius_px
+from onboard.common.proposals import PROPOSAL, Proposal, copy, locate, radius_px
 from onboard.common.pyramid import Hardware, is_hardware
 from onboard.common.ranking import RANKS, order_by_rank
 from onboard.common.unexamined import CANDIDATE_MARGIN, mark_proposal
@@ -63,12 +63,13 @@ def shortlist(
             mark_proposal(unexamined, p, CANDIDATE_MARGIN)
             full = True
             continue
-        table.kept[count], table.sources[count] = p, i
+        copy(p, table.kept[count])
+        table.sources[count] = i
         table.next_in_bin[count] = table.first_in_bin[y // _BIN_PX, x // _BIN_PX]
         table.first_in_bin[y // _BIN_PX, x // _BIN_PX] = count
         count += 1
     for i in range(count):
-        proposals[i] = table.kept[i]
+        copy(table.kept[i], proposals[i])
     return count, full
 
 

@@ -82,7 +82,7 @@ def evaluate_batch(network: PatchNetwork, levels: Levels, noise_dn: float, batch
     """Fill a row of the network's outputs for each of at most BATCH proposals."""
     for i in range(len(batch)):
         describe(levels, noise_dn, batch[i], network.pattern, network.network.inputs[i])
-    evaluate(network.network)
+    evaluate(network.network, len(batch))
 
 
 @kernel

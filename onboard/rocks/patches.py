@@ -107,7 +107,7 @@ def run_pass(patch_network: PatchNetwork, frame: Frame, noise_dn: float, proposa
         batch = proposals[first : first + BATCH]
         for i in range(len(batch)):
             describe(frame, noise_dn, batch[i], patch_network.pattern, network.inputs[i])
-        evaluate(network)
+        evaluate(network, len(batch))
         for i in range(len(batch)):
             p, outputs = batch[i], network.outputs[i]
             p["logit"] = outputs[LOGIT] / ONE

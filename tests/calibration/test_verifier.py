@@ -35,7 +35,7 @@ def test_a_fitted_perceptron_runs_alike_in_integers():
 
     network = build_network("test", perceptron.quantise(layers, 0.125), Memory())
     network.inputs[...] = inputs[:BATCH]
-    evaluate(network)
+    evaluate(network, BATCH)
     assert network.outputs[:, :2] / ONE * (1, 0.125) == pytest.approx(outputs[:BATCH].clip(-16, 16), abs=0.03)
 
 

@@ -32,7 +32,7 @@ def test_the_network_equals_numpy(seed, inputs, first, second, outputs):
     ]
     network = build_network("test", layers, Memory())
     network.inputs[...] = values = random.integers(-1024, 1024, network.inputs.shape)
-    evaluate(network)
+    evaluate(network, len(network.inputs))
     for (matrix, biases), lowest in zip(layers, (0, 0, -LIMIT), strict=True):
         values = np.clip((values @ matrix.T.astype(np.int64) + biases) >> WEIGHT_BITS, lowest, LIMIT)
     assert np.array_equal(network.outputs[:, :outputs], values)
