@@ -14,7 +14,7 @@ from onboard.craters.outputs import Shadows
 from onboard.craters.pairing import PAIR, pair_along_light, pair_any_way, pair_centre, pair_radius_px, place_between
 from onboard.craters.settings import CraterSettings
 from onboard.craters.sizes import candidate_room
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 
 

@@ -16,7 +16,7 @@ from onboard.craters.foreshortening import AX, AY, BX, BY, cell_of, shape_propos
 from onboard.craters.outputs import Levels, Sunlight
 from onboard.craters.patches import build_crater_network, run_pass
 from onboard.craters.settings import CraterSettings
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.reuse import is_due
 

@@ -13,7 +13,7 @@ from onboard.craters.candidates import Candidates, propose_any_way
 from onboard.craters.foreshortening import is_straight_down
 from onboard.craters.outputs import Shadows
 from onboard.craters.patches import build_crater_network, run_pass
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 
 

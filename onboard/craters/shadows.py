@@ -15,7 +15,7 @@ from onboard.craters.outputs import LAST_GROUND, LAST_SHADOW, SHADOW_POINT, Leve
 from onboard.craters.pairing import PAIR
 from onboard.craters.settings import CraterSettings
 from onboard.craters.sizes import finest_level
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 
 _BIN_BITS = 2  # The split searches every pair of bins; 64 bins make that 16 times cheaper than 256.

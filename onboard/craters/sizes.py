@@ -4,7 +4,7 @@ import math
 
 from onboard.craters import tunables
 from onboard.craters.settings import CraterSettings
-from onboard.image import Image
+from onboard.image.outputs import Image
 
 
 def finest_level(settings: CraterSettings) -> int:

@@ -20,7 +20,7 @@ from onboard.craters.settings import CraterSettings
 from onboard.craters.sizes import candidate_room
 from onboard.craters.sun_shading import build_rings, refine_sun
 from onboard.craters.table import CANDIDATES_FULL, build_output, start_output, write_crater
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.odometry.outputs import Odometry
 from onboard.reuse import Finds, Plan, build_finds, build_plan, carry_finds, merge_finds, plan_search

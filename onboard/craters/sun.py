@@ -21,7 +21,7 @@ from onboard.craters.scout import Scout, build_scout, scout_craters
 from onboard.craters.sun_check import CLAIM, check_sun
 from onboard.craters.sun_poll import SunPoll, build_sun_poll, confidence, count_votes, poll_specks
 from onboard.geometry import VIEW, View
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.odometry.outputs import CHANGED, Odometry, scale_and_turn
 from onboard.reuse import has_changed, move_with_ground

@@ -11,7 +11,7 @@ from onboard.craters.outputs import CRATER, SUN, Craters, CraterStatus, Sunlight
 from onboard.craters.settings import CraterSettings
 from onboard.craters.sizes import crater_room
 from onboard.geometry import VIEW
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 
 Ellipse = tuple[float, float, float, float, float]  # x, y, semi-major and semi-minor axes in pixels; angle in radians

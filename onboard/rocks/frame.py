@@ -6,7 +6,7 @@ import numpy as np
 
 from onboard.common.pyramid import Hardware
 from onboard.compiled import slicer
-from onboard.image import Image
+from onboard.image.outputs import Image
 
 
 class Frame(NamedTuple):

@@ -16,8 +16,7 @@ from onboard.common.unexamined import build_unexamined
 from onboard.common.weights import Weights
 from onboard.common.window import fill, flat
 from onboard.compiled import inlined, kernel
-from onboard.image import Image
-from onboard.image.outputs import TILE_PX
+from onboard.image.outputs import TILE_PX, Image
 from onboard.memory import Memory
 from onboard.odometry.outputs import Odometry
 from onboard.reuse import Plan, build_finds, build_plan, carry_finds, merge_finds, plan_search

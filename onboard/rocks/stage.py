@@ -11,7 +11,7 @@ from onboard.common.unexamined import mark_proposal
 from onboard.common.window import flat
 from onboard.compiled import kernel
 from onboard.geometry import View
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.reuse import NEW
 from onboard.rocks.candidates import RockCandidates

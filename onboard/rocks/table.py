@@ -7,7 +7,7 @@ import numpy as np
 from onboard.common.unexamined import build_unexamined
 from onboard.compiled import inlined
 from onboard.geometry import View
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.rocks import tunables
 from onboard.rocks.census import frame_abundance

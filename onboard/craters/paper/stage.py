@@ -16,7 +16,7 @@ from onboard.craters.paper.matching import BIN_PX, CHOICES, MATCH, bin_highlight
 from onboard.craters.settings import CraterSettings
 from onboard.craters.sizes import candidate_room
 from onboard.craters.table import CANDIDATES_FULL, build_output, start_output, write_crater
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 
 

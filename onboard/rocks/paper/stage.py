@@ -11,7 +11,7 @@ from onboard.common.ranking import RANKS, order_by_rank
 from onboard.common.window import fill, flat
 from onboard.compiled import i64, inlined, kernel
 from onboard.geometry import View
-from onboard.image import Image
+from onboard.image.outputs import Image
 from onboard.memory import Memory
 from onboard.rocks.frame import Frame, frame_of
 from onboard.rocks.light import LightGrid, build_light_grid, light_at, survey_light
