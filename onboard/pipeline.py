@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from onboard.config import Config
 from onboard.craters.candidates import build_candidates
 from onboard.craters.paper.stage import build_paper_craters, run_paper_craters
-from onboard.craters.shadows import build_shadows, run_shadows
+from onboard.craters.shadows import build_shadows, run_shadows, shadows_of
 from onboard.craters.stage import build_craters, run_craters
 from onboard.craters.sun import build_sun, reset_sun, run_sun
 from onboard.craters.weights import CRATER_WEIGHTS
@@ -90,7 +90,8 @@ def build_core(
     filter_own = build_filter(config.filter, config.navigation, landmarks, memory)
     prediction, correction = build_prediction(given.views, memory), build_correction(memory)
     odometry_own, odometry = build_odometry(image.pyramid, attitude_sigma_rad, memory)
-    shadows_own, shadows = build_shadows(config.craters, image, memory)
+    shadows_own, flattened = build_shadows(config.craters, image, memory)
+    shadows = shadows_of(flattened, image)
     pairing = build_candidates(config.craters, image, shadows, shadows_own.band, memory)
     sun_own, light = build_sun(crater_weights, image, pairing, memory)
     if config.craters.method == "paper":
@@ -130,7 +131,7 @@ def build_core(
         Stage("view", run_view, None, states, has_camera, out=given),
         Stage("prediction", run_prediction, filter_own, given.views, out=prediction),
         Stage("odometry", run_odometry, odometry_own, pyramid, prediction.views, levelled, out=odometry),
-        Stage("craters.shadows", run_shadows, shadows_own, image, out=shadows),
+        Stage("craters.shadows", run_shadows, shadows_own, image, out=flattened),
         Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, odometry, out=light),
         crater_stage,
         Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, odometry.motion,

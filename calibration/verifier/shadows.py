@@ -9,7 +9,7 @@ from onboard.craters.candidates import build_candidates, propose_along_light, pr
 from onboard.craters.outputs import Levels
 from onboard.craters.patches import describe
 from onboard.craters.settings import CraterSettings
-from onboard.craters.shadows import build_shadows, run_shadows
+from onboard.craters.shadows import build_shadows, run_shadows, shadows_of
 from onboard.image.frame import build_image, load_frame, run_image
 from onboard.memory import Memory
 from onboard.reuse import DUE, build_plan
@@ -19,7 +19,8 @@ class ShadowFinder:
     def __init__(self, width: int, height: int) -> None:
         memory, settings = Memory(), CraterSettings()
         self._image_memory, self.image = build_image(width, height, None, None, memory)
-        self._shadow_memory, self.shadows = build_shadows(settings, self.image, memory)
+        self._shadow_memory, self._flattened = build_shadows(settings, self.image, memory)
+        self.shadows = shadows_of(self._flattened, self.image)
         self._scratch = build_candidates(settings, self.image, self.shadows, self._shadow_memory.band, memory)
         self._everywhere = np.full_like(build_plan("craters", (height, width), memory).cells, DUE)
         self.unexamined = np.zeros_like(self.image.hardware.cells)
@@ -27,7 +28,7 @@ class ShadowFinder:
     def look_at(self, pixels: np.ndarray) -> None:
         load_frame(self._image_memory, pixels, self.image)
         run_image(self._image_memory, self.image)
-        run_shadows(self._shadow_memory, self.image, self.shadows)
+        run_shadows(self._shadow_memory, self.image, self._flattened)
 
     def along_light(self, field: np.ndarray, most: int) -> np.ndarray:
         proposals = np.zeros(most, PROPOSAL)

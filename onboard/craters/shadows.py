@@ -33,7 +33,27 @@ class ShadowMemory(NamedTuple):
     sums: np.ndarray
 
 
-def build_shadows(settings: CraterSettings, image: Image, memory: Memory) -> tuple[ShadowMemory, Shadows]:
+class Flattened(NamedTuple):
+    """What the stage writes. Later stages read it together with the image, as `Shadows`, which describes each field."""
+
+    flat: np.ndarray
+    flat_layout: np.ndarray
+    strength: np.ndarray
+    strength_layout: np.ndarray
+    typical: np.ndarray
+    thresholds: np.ndarray
+    finest: int
+    points: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
+
+
+def shadows_of(out: Flattened, image: Image) -> Shadows:
+    grids = out.flat, out.flat_layout, out.strength, out.strength_layout, out.typical, out.thresholds
+    levels = Levels(image.pyramid.pixels, image.pyramid.layout, *grids, image.hardware, out.finest)
+    return Shadows(levels, out.points, out.count)
+
+
+def build_shadows(settings: CraterSettings, image: Image, memory: Memory) -> tuple[ShadowMemory, Flattened]:
     shapes = image.pyramid.layout[:, 1:].copy()
     finest = min(finest_level(settings), len(shapes) - 1)
     shapes[:finest] = 0
@@ -49,20 +69,17 @@ def build_shadows(settings: CraterSettings, image: Image, memory: Memory) -> tup
         memory.take("shadows.histogram", bins, np.int32),
         memory.take("shadows.entropy_sums", (3, bins + 1), np.float64),
     )
-    levels = Levels(
-        image.pyramid.pixels,
-        image.pyramid.layout,
+    return own, Flattened(
         memory.take("shadows.flat", int(shapes.prod(axis=1).sum()), np.uint8),
         memory.hold("shadows.flat_layout", _layout(shapes)),
         memory.take("shadows.strength", int(blocks.prod(axis=1).sum()), np.int16),
         memory.hold("shadows.strength_layout", _layout(blocks)),
         memory.take("shadows.typical", len(shapes), np.int64),
         memory.take("shadows.thresholds", (len(shapes), 2), np.int64),
-        image.hardware,
         finest,
+        memory.take("shadows.points", most_points, SHADOW_POINT),
+        memory.take("shadows.count", 1, np.int64),
     )
-    points = memory.take("shadows.points", most_points, SHADOW_POINT)
-    return own, Shadows(levels, points, memory.take("shadows.count", 1, np.int64))
 
 
 def _layout(shapes: np.ndarray) -> np.ndarray:
@@ -71,19 +88,19 @@ def _layout(shapes: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def run_shadows(own: ShadowMemory, image: Image, out: Shadows) -> None:
-    levels, count = out.levels, i64(0)
-    for level in range(levels.finest, len(levels.layout)):
-        greys = level_grid(levels.flat, levels.flat_layout, level)
-        strength = level_grid(levels.strength, levels.strength_layout, level)
+def run_shadows(own: ShadowMemory, image: Image, out: Flattened) -> None:
+    layout, count = image.pyramid.layout, i64(0)
+    for level in range(out.finest, len(layout)):
+        greys = level_grid(out.flat, out.flat_layout, level)
+        strength = level_grid(out.strength, out.strength_layout, level)
         band = as_grid(own.band, greys.shape[0], greys.shape[1])
         floor = round(BAND_ONE * tunables.BAND_NOISE * max(image.noise_dn[0] / (1 << level), tunables.LEAST_NOISE_DN))
-        flatten(own.flattener, level_grid(image.pyramid.pixels, levels.layout, level), floor, band, strength, greys)
-        levels.typical[level] = _mean(strength)
+        flatten(own.flattener, level_grid(image.pyramid.pixels, layout, level), floor, band, strength, greys)
+        out.typical[level] = _mean(strength)
         _count_bins(greys, own.histogram)
         alpha, beta = split(own.histogram, own.sums)
         last_shadow, last_ground = ((alpha + 1) << _BIN_BITS) - 1, ((beta + 1) << _BIN_BITS) - 1
-        levels.thresholds[level, LAST_SHADOW], levels.thresholds[level, LAST_GROUND] = last_shadow, last_ground
+        out.thresholds[level, LAST_SHADOW], out.thresholds[level, LAST_GROUND] = last_shadow, last_ground
         count = _deepest_points(own, greys, last_shadow, level, out.points, count)
     out.count[0] = count
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from onboard import Pipeline, Result
 from onboard.common.pyramid import split_levels
+from onboard.craters.shadows import shadows_of
 from onboard.hazard.outputs import Hazard
 from sim.formats.images import write_png
 from sim.report.overlay import COLOURS, HAZARD_COLOURS, draw_caption, draw_ellipses, draw_overlay, hazard_palette
@@ -25,7 +26,8 @@ def write_stages(folder: Path, pipeline: Pipeline, result: Result) -> None:
 
 
 def _pictures(pipeline: Pipeline, result: Result) -> Iterator[np.ndarray]:
-    image, shadows = pipeline.stages["image"].out, pipeline.stages["craters.shadows"].out
+    image = pipeline.stages["image"].out
+    shadows = shadows_of(pipeline.stages["craters.shadows"].out, image)
     levels, rgb = shadows.levels, cv2.cvtColor(image.pixels, cv2.COLOR_GRAY2RGB)
 
     masked, is_masked = rgb.copy(), image.hardware.pixels > 0
