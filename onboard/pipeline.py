@@ -34,6 +34,7 @@ from onboard.navigation.filter import arguments
 from onboard.navigation.filter.memory import build_filter, reset_filter
 from onboard.navigation.filter.outputs import Estimate
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
+from onboard.navigation.geometry import EARLY, LATE, build_geometry, settle_geometry
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.stage import build_navigation, reset_navigation, run_navigation
 from onboard.odometry.stage import build_levelled, build_odometry, level_odometry, reset_odometry, run_odometry
@@ -101,15 +102,16 @@ def build_core(
         craters_own, craters = build_craters(config.craters, crater_weights, image, pairing, memory)
         crater_stage = Stage("craters", run_craters, craters_own, image, shadows, light, odometry, out=craters)
     navigation_own, navigation = build_navigation(config.navigation, has_camera, image.pixels.size, landmarks, memory)
+    geometry = build_geometry(memory)
     if config.rocks.method == "paper":
         paper_own, rocks = build_paper_rocks(config.rocks, image, memory)
-        rock_stages = [Stage("rocks", run_paper_rocks, paper_own, image, navigation.views, out=rocks)]
+        rock_stages = [Stage("rocks", run_paper_rocks, paper_own, image, geometry, out=rocks)]
     else:
         search_own, candidates = build_rock_search(config.rocks, rock_weights, image, memory)
         rocks_own, rocks = build_rocks(config.rocks, image, candidates, memory)
         rock_stages = [
             Stage("rocks.search", run_rock_search, search_own, image, light.views, odometry, out=candidates),
-            Stage("rocks", run_rocks, rocks_own, image, navigation.views, candidates, out=rocks),
+            Stage("rocks", run_rocks, rocks_own, image, geometry, candidates, out=rocks),
         ]
     levelled = build_levelled(odometry_own, memory)
     inspection_own, seen = build_inspection(image.hardware.pixels, memory)
@@ -119,7 +121,7 @@ def build_core(
     site_own, sites = build_site(config.hazard, terrain, memory)
     report = build_report(craters, memory)
 
-    pyramid, motion, views = image.pyramid, levelled.motion, navigation.views  # the view as navigation settles it
+    pyramid, views = image.pyramid, navigation.views  # the view as navigation settles it
     found_craters, found_rocks = Rows(craters.table, craters.count), Rows(rocks.table, rocks.count)
     noise_dn, abundance, outcomes = Value(image.noise_dn), Value(rocks.abundance), hazard_own.outcomes
     flag_sets = image.status, given.status, craters.status, navigation.status, rocks.status, sites.decision["status"]
@@ -134,15 +136,18 @@ def build_core(
         Stage("craters.shadows", run_shadows, shadows_own, image, out=flattened),
         Stage("craters.sun", run_sun, sun_own, image, shadows, prediction.views, craters.sun, odometry, out=light),
         crater_stage,
+        Stage("navigation.early", run_navigation, navigation_own, craters.views, found_craters, odometry.motion,
+              odometry.pose, EARLY, out=navigation),
+        Stage("navigation.geometry", settle_geometry, None, craters.views, navigation.views, out=geometry),
         Stage("navigation", run_navigation, navigation_own, craters.views, found_craters, odometry.motion,
-              odometry.pose, out=navigation),
+              odometry.pose, LATE, out=navigation),
         Stage("correction", run_correction, filter_own, given.views, prediction, odometry, navigation.fix,
               navigation.checks, out=correction),
         *rock_stages,
         Stage("odometry.levelling", level_odometry, odometry_own, pyramid, views, navigation.levelling, odometry,
               out=levelled),
-        Stage("inspection", run_inspection, inspection_own, lander, pyramid, noise_dn, views, motion, found_rocks,
-              abundance, (craters.unexamined, rocks.unexamined), out=seen),
+        Stage("inspection", run_inspection, inspection_own, lander, pyramid, noise_dn, geometry, odometry.motion,
+              found_rocks, abundance, (craters.unexamined, rocks.unexamined), out=seen),
         Stage("terrain.place", mapping.place_frame, terrain_own, lander, pyramid, views, prediction.aiding,
               Value(craters.sun["is_disputed"]), levelled, navigation.checks, seen, out=terrain),
         Stage("terrain.south", mapping.read_half, terrain_own, pyramid, levelled, seen, 0, out=terrain),
@@ -162,8 +167,8 @@ def build_core(
         Stage("hazard.paint", paint, painting_own, image.hardware, terrain, hazards.reasons, out=pictures),
         Stage("site", run_site, site_own, lander, forbidden, views, levelled, found_rocks, abundance, seen, terrain,
               hazards, out=sites),
-        Stage("report", run_report, None, lander, statuses, Value(prediction.aiding["mended"]), motion, craters,
-              navigation, rocks, Value(terrain.grid["position_m"]), sites, out=report),
+        Stage("report", run_report, None, lander, statuses, Value(prediction.aiding["mended"]), levelled.motion,
+              craters, navigation, rocks, Value(terrain.grid["position_m"]), sites, out=report),
     ]  # fmt: skip
 
     def reset() -> None:

@@ -53,7 +53,8 @@ def run_inspection(
 ) -> None:
     """`abundance` is the rocks', or NaN. `unexamined` has each detector's marks."""
     view, lander, evidence, tiles = views[0], landers[0], out.evidence[0], out.tiles
-    set_pose(own.pose[0], view["rotation"], view["height_m"], motions[0]["gradient"] if view["has_attitude"] else 0j)
+    gradient = motions[0]["gradient"] if view["has_attitude"] and motions[0]["is_levelled"] else 0j
+    set_pose(own.pose[0], view["rotation"], view["height_m"], gradient)
     place_corners(view, own.pose[0], TILE_PX, own.corners)
     place_tiles(view, lander, frame.layout, own.corners, evidence, tiles)
     measure_tiles(evidence["base_level"], frame.pixels, frame.layout, tiles, own.bends)

@@ -22,6 +22,7 @@ from onboard.navigation.fix import (
     report_fix,
     reset_locator,
 )
+from onboard.navigation.geometry import turn_of
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.observations import Observations, build_observations, observe, rank_craters
 from onboard.navigation.outputs import FIX, MAP_CHECK, VELOCITY, Navigation, NavigationStatus
@@ -95,9 +96,12 @@ def run_navigation(
     craters: np.ndarray,
     motions: np.ndarray,
     poses: np.ndarray,
+    turn: bool,
     out: Navigation,
 ) -> None:
     """`views` holds the frame's VIEW as given, and `motions` and `poses` the odometry's MOTION and POSE."""
+    if turn != turn_of(views[0]):
+        return
     limits, reckoning, locator, observations = own.limits[0], own.reckoning[0], own.locator, own.observations
     given, motion, view, fix, ids = views[0], motions[0], out.views[0], out.fix[0], out.track_ids
     own.frames[0] += 1

@@ -43,7 +43,7 @@ def build_rocks(
 
 @kernel
 def run_rocks(own: RockMemory, image: Image, views: np.ndarray, candidates: RockCandidates, out: Rocks) -> None:
-    """`views` holds navigation's settled VIEW."""
+    """`views` holds the VIEW with the fix's attitude and altitude, where the state has none."""
     searched, cells = flat(candidates.unexamined), flat(out.unexamined)
     for cell in range(len(cells)):
         cells[cell] = searched[cell]

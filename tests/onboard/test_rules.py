@@ -1,6 +1,7 @@
 """The rules of the core, tested from outside on whole pipelines."""
 
 import ast
+import collections
 import dataclasses
 import functools
 import gc
@@ -321,6 +322,15 @@ def test_a_stage_changes_no_buffer_but_its_own_and_its_output(name):
     for step in [*eventful(frames())[::6], *fast_flyover()[:4]]:
         before.clear()
         pipeline.step(*step, after_stage=look)
+
+
+def test_no_two_stages_write_one_output():
+    """The parts of a stage, such as craters.shadows, count as that stage."""
+    writers = collections.defaultdict(set)
+    for name, stage in fresh("everything").stages.items():
+        for array in arrays_in((stage.out,)):
+            writers[id(buffer_of(array))].add(name.partition(".")[0])
+    assert [names for names in writers.values() if len(names) > 1] == []
 
 
 # Any size

@@ -41,6 +41,17 @@ def test_so_does_any_order_that_the_schedule_allows(name, seed):
         assert digest(listed.step(*step)) == digest(shuffled.step(*step))
 
 
+def test_the_early_geometry_is_the_one_that_navigation_ends_with():
+    camera, landmarks, frames = flyover()
+    pipeline, statuses = build("map", camera, landmarks), set()
+    [early], [settled] = pipeline.stages["navigation.geometry"].out, pipeline.stages["navigation"].out.views
+    names = set(early.dtype.names) - {"east_m", "north_m", "position_sigma_m", "has_position"}
+    for step in eventful(frames):
+        statuses.update(pipeline.step(*step).status)
+        assert all(np.array_equal(early[name], settled[name]) for name in names)
+    assert {"altitude_from_map", "no_attitude"} <= statuses
+
+
 def test_a_stage_waits_for_what_writes_its_buffers_or_reads_what_it_writes():
     a, b, c = np.zeros(4), np.zeros(4), np.zeros(4)
     stages = [

@@ -11,6 +11,7 @@ from onboard import State
 from onboard.common.pose import POSE
 from onboard.craters.outputs import CRATER
 from onboard.memory import Memory
+from onboard.navigation.geometry import EARLY, LATE
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.outputs import NavigationStatus
 from onboard.navigation.settings import NavigationSettings
@@ -150,7 +151,9 @@ class Navigator:
     def step(self, shot):
         self._viewpoint.run(shot.state)
         self._motions[0], self._before = made_up_motion(self._before, shot, self._rng), shot
-        run_navigation(self._own, self._viewpoint.views, shot.craters, self._motions, np.zeros(1, POSE), self.out)
+        inputs = self._viewpoint.views, shot.craters, self._motions, np.zeros(1, POSE)
+        for turn in (EARLY, LATE):
+            run_navigation(self._own, *inputs, turn, self.out)
         shot.craters["track"] = np.r_[self.out.track_ids, np.full(len(shot.craters), -1)][: len(shot.craters)]
         self.status, self.fix = status_names(NavigationStatus(int(self.out.status[0]))), FixWrapper(self.out.fix)()
         return self
