@@ -54,9 +54,9 @@ def _pile(stones: np.ndarray, perch: float, heights: np.ndarray, albedo: np.ndar
             for column in range(max(int(x - radius), 0), min(int(x + radius) + 2, side)):
                 u = (column - x) * cos + (row - y) * sin
                 v = ((row - y) * cos - (column - x) * sin) * stone["slimness"]
-                rise = math.sqrt(max(1 - u * u - v * v, 0.0))
+                dome = math.sqrt(max(1 - u * u - v * v, 0.0))
                 for face in stone["faces"]:
-                    rise = min(rise, face[0] * u + face[1] * v + face[2])
-                top = base + stone["height"] * (perch + (1 - perch) * rise)
-                if rise > 0 and top > heights[row, column]:
+                    dome = min(dome, face[0] * u + face[1] * v + face[2])
+                top = base + stone["height"] * (perch + (1 - perch) * dome)
+                if dome > 0 and top > heights[row, column]:
                     heights[row, column], albedo[row, column] = top, stone["albedo"]

@@ -102,8 +102,8 @@ def scatter_rocks(
         window, dx, dy = _window(side, x, y, 0.7 * diameter)
         u = (dx * math.cos(angle) + dy * math.sin(angle)) / (diameter / 2)
         v = (dy * math.cos(angle) - dx * math.sin(angle)) / (minor / 2)
-        rise = height * _shape(rng, usual_shape if rng.random() < 0.7 else int(rng.integers(4)), u, v)
-        surface = np.where(rise > 0, ground[window] + rise + grain[window] * min(pitting, 0.06 * diameter), -np.inf)
+        rock = height * _shape(rng, usual_shape if rng.random() < 0.7 else int(rng.integers(4)), u, v)
+        surface = np.where(rock > 0, ground[window] + rock + grain[window] * min(pitting, 0.06 * diameter), -np.inf)
         shows = surface > heights[window]
         albedo[window][shows], uppermost[window][shows] = usual_albedo * rng.lognormal(0, albedo_spread), i
         np.maximum(heights[window], surface, out=heights[window])
@@ -124,11 +124,11 @@ def _shape(rng: np.random.Generator, kind: int, u: np.ndarray, v: np.ndarray) ->
         power = rng.uniform(2.3, 6)
         return np.maximum(1 - (abs(u) ** power + abs(v) ** power) * 2 ** (power / 4 - 0.5), 0) ** (1 / power)
     faces = rng.integers(4, 9)  # a broken rock: flat faces, and a lumpy, tilted top
-    rise = 0.9 + 0.25 * (rng.normal() * u + rng.normal() * v) + 0.05 * smooth_noise(rng, 64, 10)[_at(v), _at(u)]
+    top = 0.9 + 0.25 * (rng.normal() * u + rng.normal() * v) + 0.05 * smooth_noise(rng, 64, 10)[_at(v), _at(u)]
     for bearing in (np.arange(faces) + rng.uniform(-0.3, 0.3, faces)) * 2 * math.pi / faces:
         to_edge = rng.uniform(0.75, 1) - u * math.cos(bearing) - v * math.sin(bearing)
-        rise = np.minimum(rise, to_edge * log_uniform(rng, 1.2, 8))
-    return np.where(u * u + v * v < 1.3, np.maximum(rise, 0), 0)
+        top = np.minimum(top, to_edge * log_uniform(rng, 1.2, 8))
+    return np.where(u * u + v * v < 1.3, np.maximum(top, 0), 0)
 
 
 def _at(offset: np.ndarray) -> np.ndarray:

@@ -126,7 +126,7 @@ class Flight:
         place_m = body.position_m[:2]
         verdict, slope_deg, obstacle_m, miss_m = "refused", None, None, None
         if not self._is_refused:
-            verdict, slope_deg, obstacle_m = judge(terrain, lander, place_m)
+            verdict, slope_deg, obstacle_m = touchdown_verdict(terrain, lander, place_m)
             miss_m = min((math.dist(place_m, site_m) for site_m in self._cleared_m), default=None)
             sink_m_s, drift_m_s = -body.velocity_m_s[2], math.hypot(*body.velocity_m_s[:2])
             if sink_m_s > vehicle.hardest_sink_m_s or drift_m_s > vehicle.hardest_drift_m_s:
@@ -135,7 +135,7 @@ class Flight:
         error_m = math.dist((east_m, north_m), self._estimate(self.track.time_s).position_m[:2])
         return Outcome(
             verdict, east_m, north_m, slope_deg, obstacle_m, miss_m, math.dist(place_m, self._target_m),
-            self.track.time_s, body.fuel_kg, self._frames, *judge(terrain, lander, self._target_m), error_m,
+            self.track.time_s, body.fuel_kg, self._frames, *touchdown_verdict(terrain, lander, self._target_m), error_m,
         )  # fmt: skip
 
     def pipeline(
@@ -225,7 +225,7 @@ def fly(
     return flight.outcome(pipeline.config.lander)
 
 
-def judge(terrain: Terrain, lander: Lander, place_m: np.ndarray) -> tuple[str, float, float]:
+def touchdown_verdict(terrain: Terrain, lander: Lander, place_m: np.ndarray) -> tuple[str, float, float]:
     """Safe or unsafe, the worst tilt in degrees and the tallest obstacle in metres, for a lander set down here."""
     cell_m, middle = lander.footprint_m / _CELLS_A_FOOTPRINT, _CELLS_A_FOOTPRINT // 2 + 2
     heights_m = terrain.heights(Grid.centred(place_m[0], place_m[1], cell_m, 2 * middle + 1, 2 * middle + 1))
