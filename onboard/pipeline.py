@@ -168,7 +168,7 @@ def build_core(
         Stage("site", run_site, site_own, lander, forbidden, views, levelled, found_rocks, abundance, seen, terrain,
               hazards, out=sites),
         Stage("report", run_report, None, lander, statuses, Value(prediction.aiding["mended"]), levelled.motion,
-              craters, navigation, rocks, Value(terrain.grid["position_m"]), sites, out=report),
+              craters, navigation, rocks, terrain, sites, out=report),
     ]  # fmt: skip
 
     def reset() -> None:

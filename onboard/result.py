@@ -8,7 +8,7 @@ import numpy as np
 from onboard.hazard.outputs import Site, Slope
 from onboard.navigation.filter.outputs import Estimate
 from onboard.navigation.outputs import Fix, Velocity
-from onboard.terrain.heights import Terrain
+from onboard.report.terrain import Terrain
 
 
 @dataclass(frozen=True, slots=True)

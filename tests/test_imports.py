@@ -12,6 +12,7 @@ MAY_IMPORT = {
     "calibration": {"hil", "sim", "onboard"},
     "survey": {"sim", "onboard"},
 }
+STAGES = "common", "image", "odometry", "craters", "navigation", "rocks", "terrain", "hazard", "site", "report"
 
 
 def modules_in(path):
@@ -19,7 +20,8 @@ def modules_in(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module
+            is_package = ROOT.joinpath(*node.module.split(".")).is_dir()
+            yield from (f"{node.module}.{alias.name}" if is_package else node.module for alias in node.names)
 
 
 def imported_by(package, but=""):
@@ -30,6 +32,18 @@ def imported_by(package, but=""):
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_point_one_way(package):
     assert imported_by(package) & {*MAY_IMPORT, "perilune", "tests", "benchmarks"} <= MAY_IMPORT[package]
+
+
+def test_a_stage_imports_only_the_outputs_and_settings_of_other_stages():
+    allowed = ("outputs", "settings")
+    assert [
+        f"{path.relative_to(ROOT)} imports {module}"
+        for stage in STAGES
+        for path in (ROOT / "onboard" / stage).rglob("*.py")
+        for module in modules_in(path)
+        if (parts := module.split("."))[0] == "onboard" and parts[1] in {*STAGES} - {stage, "common"}
+        if parts[-1] not in allowed or STAGES.index(parts[1]) > STAGES.index(stage)
+    ] == []
 
 
 def test_the_core_needs_only_numpy_and_numba():

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from hil.export.block import ALIGNMENT, Block
+from hil.export.calls import BETWEEN_STEPS, Calls
 from hil.profiling import comparison
 from onboard import Config
 from onboard.execution.arguments import words_of
 from onboard.execution.machine_code import Target
-from onboard.execution.stage import prerequisites
+from onboard.execution.stage import Stage, prerequisites
 from onboard.feeds import SAMPLES_AT_ONCE
 from onboard.hazard.outputs import Hazard
 from onboard.link import inertial, messages
@@ -26,7 +27,6 @@ from onboard.status import FLAG_SETS
 
 INITIAL_SYMBOL = "perilune_initial"
 _HEAD = "/* Written by `perilune export`, for this export alone. */\n"
-_FEED_CALLS = "CALL_SAMPLES", "CALL_RANGE", "CALL_START", "CALL_LATEST"
 _C_TYPES = {"f8": "double", "u4": "uint32_t", "b1": "bool"}
 _STATUSES = {
     32 * word + flag.value.bit_length() - 1: name
@@ -39,7 +39,7 @@ def shipped(name: str) -> str:
     return importlib.resources.files("hil.export").joinpath("c", name).read_text(encoding="utf-8")
 
 
-def public_header(config: Config, block: Block) -> str:
+def public_header(config: Config, calls: Calls, block: Block) -> str:
     packets = {"state": messages.STATE, "report": messages.REPORT, "imu": inertial.IMU, "range": inertial.RANGE}
     packets |= {"interval": inertial.INTERVAL, "estimate": inertial.ESTIMATE}
     return string.Template(shipped("perilune.h")).substitute(
@@ -50,14 +50,16 @@ def public_header(config: Config, block: Block) -> str:
         memory_bytes=block.size_bytes + 2 * ALIGNMENT,  # the core's own head, and room to align it
         status_words=STATUS_WORDS,
         sites=SITES,
+        terrain_cells=calls.terrain_row.shape[1],
         hazards=",\n".join(f"    PERILUNE_HAZARD_{reason.name} = {reason.value}" for reason in Hazard),
         statuses=",\n".join(f"    PERILUNE_STATUS_{name} = {number}" for number, name in _STATUSES.items()),
     )
 
 
-def layout_header(core: Core, block: Block) -> str:
+def layout_header(core: Core, calls: Calls, block: Block) -> str:
     """Where perilune.c finds each buffer and each kernel."""
-    body = "\n".join([*_places(core, block), "", *_records(core), "", *_names(core), "", *_calls(core, block)])
+    parts = _places(core, calls, block), _records(core), _names(core), _calls(core, calls.stages, block)
+    body = "\n\n".join("\n".join(lines) for lines in parts)
     digest = hashlib.sha256(body.encode()).hexdigest()[:16]
     return f"{_HEAD}#define LAYOUT_DIGEST UINT64_C(0x{digest})\n{body}\n"
 
@@ -70,7 +72,7 @@ def case_header(case: dict[str, Any], rate_hz: float, target: Target) -> str:
     return _HEAD + "".join(f"#define CASE_{name} {value}\n" for name, value in facts.items())
 
 
-def _places(core: Core, block: Block) -> Iterator[str]:
+def _places(core: Core, calls: Calls, block: Block) -> Iterator[str]:
     out, feeds = core.outputs, core.feeds
     places = {
         "PIXELS": core.image.pixels, "IS_LOST": core.image_own.is_lost, "STATE": core.states,
@@ -78,7 +80,8 @@ def _places(core: Core, block: Block) -> Iterator[str]:
         "CRATERS": out.report.craters, "ROCKS": out.rocks, "HAZARD": out.pictures.reasons,
         "LANDABLE": out.pictures.landable, "FIX": out.navigation.fix, "VELOCITY": out.navigation.velocity,
         "ESTIMATE": out.estimate, "SAMPLES": feeds.samples, "SAMPLE_COUNT": feeds.sample_count, "RANGE": feeds.range,
-        "INITIAL_STATE": feeds.initial_state, "LATEST": feeds.latest,
+        "INITIAL_STATE": feeds.initial_state, "LATEST": feeds.latest, "EXTENT": out.report.extent,
+        "ROW_NUMBER": calls.row_number, "HEIGHTS": calls.terrain_row[0], "SIGMAS": calls.terrain_row[1],
     }  # fmt: skip
     yield from (f"#define AT_{name} {block.offset_of(array)}u" for name, array in places.items())
     yield f"#define SAMPLES_AT_ONCE {SAMPLES_AT_ONCE}u"
@@ -99,6 +102,7 @@ def _records(core: Core) -> Iterator[str]:
         "perilune_rock": out.rocks, "perilune_site": out.report.sites, "perilune_slope": out.report.slope,
         "perilune_fix": out.navigation.fix, "perilune_velocity": out.navigation.velocity,
         "perilune_estimate": out.estimate, "perilune_initial_state": core.feeds.initial_state,
+        "perilune_terrain": out.report.extent,
     }  # fmt: skip
     for struct, records in structs.items():
         yield f"SAME({struct}_size, sizeof({struct}) == {records.itemsize});"
@@ -116,10 +120,9 @@ def _names(core: Core) -> Iterator[str]:
         yield _table(f"char {table}[][{max(map(len, names)) + 1}]", map(_c_string, names))
 
 
-def _calls(core: Core, block: Block) -> Iterator[str]:
-    calls = [*core.stages, *core.feeds.calls]
+def _calls(core: Core, calls: list[Stage], block: Block) -> Iterator[str]:
     yield f"#define STAGE_COUNT {len(core.stages)}u"
-    yield f"enum {{ {_FEED_CALLS[0]} = STAGE_COUNT, {', '.join(_FEED_CALLS[1:])} }};"
+    yield f"enum {{ {BETWEEN_STEPS[0]} = STAGE_COUNT, {', '.join(BETWEEN_STEPS[1:])} }};"
     yield _table("uint64_t PREREQUISITES[]", map(hex, prerequisites(core.stages)))
     yield "\n#pragma GCC visibility push(hidden)"
     yield f"extern const uint64_t {INITIAL_SYMBOL}[];"

@@ -6,6 +6,7 @@ from typing import Any
 from hil.export import headers
 from hil.export.archive import data_object, static_library
 from hil.export.block import Block
+from hil.export.calls import calls_of
 from onboard import Config
 from onboard.execution.building import objects
 from onboard.execution.machine_code import Target, this_processor
@@ -39,13 +40,14 @@ def write_library(
     folder: Path, core: Core, config: Config, target: Target, case: dict[str, Any], rate_hz: float
 ) -> int:
     """`core` must not have been stepped. `case` and `rate_hz` go into its profiles. Returns the bytes that it needs."""
-    calls = [*core.stages, *core.feeds.calls]
-    block = Block(calls)
-    code = {stage.unit.symbol: each for stage, each in zip(calls, objects(calls, target), strict=True)}
+    calls = calls_of(core)
+    block = Block(calls.stages)
+    code = dict(zip((stage.unit.symbol for stage in calls.stages), objects(calls.stages, target), strict=True))
     code[headers.INITIAL_SYMBOL] = data_object(headers.INITIAL_SYMBOL, block.packed(), target)
     (folder / _STAGES).write_bytes(static_library(code))
     texts = {name: headers.shipped(name) for name in _COPIED}
-    texts["perilune.h"], texts["layout.h"] = headers.public_header(config, block), headers.layout_header(core, block)
+    texts["perilune.h"] = headers.public_header(config, calls, block)
+    texts["layout.h"] = headers.layout_header(core, calls, block)
     texts["Makefile"] = texts["Makefile"].replace("@ARCHITECTURE@", architecture_of(target))
     texts["case.h"] = headers.case_header(case, rate_hz, target)
     for name, text in texts.items():

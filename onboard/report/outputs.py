@@ -45,9 +45,27 @@ SLOPE = np.dtype(
 )
 SlopeRecord = NewType("SlopeRecord", np.void)
 
+# Where the terrain map lies; see `Terrain`.
+EXTENT = np.dtype(
+    [
+        ("cell_m", "f8"),
+        ("offset_west_m", "f8"),
+        ("offset_north_m", "f8"),
+        ("west_m", "f8"),
+        ("north_m", "f8"),
+        ("is_valid", "?"),
+        ("is_measured", "?"),
+        ("rows", "u4"),
+        ("columns", "u4"),
+    ],
+    align=True,
+)
+Extent = NewType("Extent", np.void)
+
 
 class FrameReport(NamedTuple):
     summary: np.ndarray  # one SUMMARY
     sites: np.ndarray
     slope: np.ndarray  # one SLOPE
+    extent: np.ndarray  # one EXTENT
     craters: np.ndarray  # with their track ids

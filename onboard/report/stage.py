@@ -12,9 +12,11 @@ from onboard.hazard.outputs import CLEARED, HazardStatus
 from onboard.memory import Memory
 from onboard.navigation.outputs import Navigation
 from onboard.odometry.outputs import Motion
-from onboard.report.outputs import SITE, SITES, SLOPE, SUMMARY, FrameReport, SiteRecord, SlopeRecord
+from onboard.report.outputs import EXTENT, SITE, SITES, SLOPE, SUMMARY, FrameReport, SiteRecord, SlopeRecord
+from onboard.report.terrain import write_extent
 from onboard.rocks.outputs import Rocks
 from onboard.site.outputs import Candidate, Sites
+from onboard.terrain.outputs import TerrainMap
 
 _STATE_WORD = 1  # in `FLAG_SETS`
 _SLOPE_UNMEASURED = HazardStatus.SLOPE_UNMEASURED.value
@@ -25,6 +27,7 @@ def build_report(craters: Craters, memory: Memory) -> FrameReport:
         memory.take("report.summary", 1, SUMMARY),
         memory.take("report.sites", SITES, SITE),
         memory.take("report.slope", 1, SLOPE),
+        memory.take("report.extent", 1, EXTENT),
         memory.take("report.craters", len(craters.table), CRATER),
     )
 
@@ -38,7 +41,7 @@ def run_report(
     craters: Craters,
     navigation: Navigation,
     rocks: Rocks,
-    camera_m: complex,
+    terrain: TerrainMap,
     sites: Sites,
     out: FrameReport,
 ) -> None:
@@ -57,8 +60,9 @@ def run_report(
         out.craters[index]["track"] = navigation.track_ids[index] if index < len(navigation.track_ids) else -1
     summary["sites"] = min(decision["sites"], len(out.sites))
     for index in range(summary["sites"]):
-        _write_site(sites.ranked[index], camera_m, out.sites[index])
+        _write_site(sites.ranked[index], terrain.grid[0]["position_m"], out.sites[index])
     _write_slope(motions[0], landers[0]["attitude_sigma_rad"], out.slope[0])
+    write_extent(terrain, out.extent[0])
     is_cleared = summary["sites"] > 0 and not out.sites[0]["provisional"]
     summary["may_land"] = is_cleared and not decision["status"] & _SLOPE_UNMEASURED
 

@@ -10,9 +10,9 @@ from onboard.navigation.filter.outputs import Estimate
 from onboard.navigation.outputs import Fix, Matrix, Navigation, Velocity
 from onboard.report.outputs import FrameReport
 from onboard.report.reader import reader
+from onboard.report.terrain import Terrain
 from onboard.result import Result
 from onboard.status import status_names_of
-from onboard.terrain.heights import Terrain
 from onboard.terrain.outputs import TerrainMap
 
 
@@ -33,7 +33,8 @@ class ResultWrapper:
         self._craters, self._summary, self._slope = report.craters, reader(report.summary), reader(report.slope)
         self._sites = [reader(report.sites[place:]) for place in range(len(report.sites))]
         self._fix, self._velocity = FixWrapper(outputs.navigation.fix), VelocityWrapper(outputs.navigation.velocity)
-        self._terrain, self._estimate = TerrainWrapper(outputs.terrain), EstimateWrapper(outputs.estimate)
+        self._terrain = TerrainWrapper(outputs.terrain, report.extent)
+        self._estimate = EstimateWrapper(outputs.estimate)
 
     def __call__(self) -> Result:
         time_s, altitude_m, azimuth_deg, confidence, abundance, *status, craters, rocks, sites, _ = self._summary()
@@ -88,20 +89,17 @@ class EstimateWrapper:
 
 
 class TerrainWrapper:
-    def __init__(self, terrain: TerrainMap) -> None:
+    def __init__(self, terrain: TerrainMap, extents: np.ndarray) -> None:
         self._layers = terrain.ground, terrain.relief, terrain.bump, terrain.variance
-        self._camera, self._window = reader(terrain.pose, "position"), reader(terrain.grid, "mapped")
-        self._grid = reader(terrain.grid, "cell_m up_below position_m is_placed is_measured")
+        self._extent, self._grid = reader(extents), reader(terrain.grid, "mapped up_below")
 
     def __call__(self) -> Terrain | None:
-        """None if the frame has no place on the map, or the map has no scale."""
-        cell_m, up_below, camera_east_m, camera_north_m, is_placed, is_measured = self._grid()
-        (top, bottom, left, right), (east, north, _) = self._window(), self._camera()
-        if not (is_placed and cell_m > 0 and bottom > top):
+        cell_m, offset_west_m, offset_north_m, west_m, north_m, is_valid, is_measured, _, _ = self._extent()
+        if not is_valid:
             return None
-        offset_west_m, offset_north_m = (left - 0.5 - east) * cell_m, (bottom - 0.5 - north) * cell_m
-        west_m, north_m = _known(camera_east_m + offset_west_m), _known(camera_north_m + offset_north_m)
-        zero_cells, layers = up_below if is_measured else 0.0, [layer[top:bottom, left:right] for layer in self._layers]
+        top, bottom, left, right, up_below = self._grid()
+        west_m, north_m, zero_cells = _known(west_m), _known(north_m), up_below if is_measured else 0.0
+        layers = [layer[top:bottom, left:right] for layer in self._layers]
         return Terrain(cell_m, offset_west_m, offset_north_m, west_m, north_m, is_measured, zero_cells, *layers)
 
 

@@ -60,6 +60,8 @@ OUT_OF_VIEW = 128  # in this frame
 MEASURED_SIGMA = 0.3  # A cell with more is UNMEASURED.
 LARGEST_RADIUS_CELLS = 16  # of the lander
 
+BUMP_ABOVE_RELIEF = 0.78  # The rest of a rock's height is already in the relief.
+
 
 class TerrainMap(NamedTuple):
     grid: np.ndarray  # one GRID

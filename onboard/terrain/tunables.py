@@ -61,7 +61,6 @@ HEIGHT_PER_FACE = 5.0  # A steep face is no brighter than a gentle one, so shadi
 LEAST_BUMP = 0.8  # of the obstacle limit. Lesser ones are mostly crater rims, and are left to the rock detector.
 LEAST_SLOPE_FACTOR, MOST_SLOPE_FACTOR = 0.8, 2.2  # by which the slope under a shadow may correct a height
 LONGEST_SLOPE = 12.0  # over which that slope is measured
-BUMP_ABOVE_RELIEF = 0.78  # The rest of a rock's height is already in the relief.
 BUMP_DECAY = 0.7  # for each frame that should have shown it again
 FORGOTTEN_BUMP = 0.01  # Else what is left of a rock would keep a pit out of its cell for hundreds of frames.
 FRAME_EDGE_PX = 24  # Nearer the edge, a rock's shadow may be out of view.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from onboard.terrain.heights import Terrain
+from onboard.report.terrain import Terrain
 
 _UNKNOWN = (14, 17, 22)
 _SHADING_GAIN = 2.0  # brightness for each unit of slope, under a light from the north-west

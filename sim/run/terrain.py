@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from onboard import Result
-from onboard.terrain.heights import Terrain
+from onboard.report.terrain import Terrain
 from sim.common.source import Frame
 from sim.formats.geotiff import write_local_geotiff
 

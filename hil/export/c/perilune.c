@@ -169,6 +169,7 @@ static void write_result(perilune_core *core, perilune_result *result) {
     result->rocks = (const perilune_rock *)(void *)at(core, AT_ROCKS);
     result->hazard = (const uint8_t *)at(core, AT_HAZARD);
     result->landable = (const uint8_t *)at(core, AT_LANDABLE);
+    COPY_RECORD(&result->terrain, at(core, AT_EXTENT), perilune_terrain);
     COPY_RECORD(&result->slope, at(core, AT_SLOPE), perilune_slope);
     COPY_RECORD(&result->fix, at(core, AT_FIX), perilune_fix);
     COPY_RECORD(&result->velocity, at(core, AT_VELOCITY), perilune_velocity);
@@ -195,6 +196,20 @@ perilune_code perilune_step(perilune_core *core, const perilune_frame *frame, co
     if (code != PERILUNE_OK) return code;
     for (unsigned n = 0; n < STAGE_COUNT; n++) perilune_work(core, NULL);
     return perilune_finish(core, result);
+}
+
+perilune_code perilune_terrain_row(perilune_core *core, uint32_t row, float *heights_m, float *sigma_m, size_t room) {
+    perilune_terrain terrain;
+    perilune_code code = check_turn(core, false);
+    if (code != PERILUNE_OK) return code;
+    COPY_RECORD(&terrain, at(core, AT_EXTENT), perilune_terrain);
+    if (heights_m == NULL || sigma_m == NULL || row >= terrain.rows) return PERILUNE_BAD_ARGUMENT;
+    if (room < terrain.columns) return PERILUNE_TOO_SMALL;
+    memcpy(at(core, AT_ROW_NUMBER), &row, sizeof row);
+    code = run(core, CALL_TERRAIN_ROW);
+    memcpy(heights_m, at(core, AT_HEIGHTS), terrain.columns * sizeof *heights_m);
+    memcpy(sigma_m, at(core, AT_SIGMAS), terrain.columns * sizeof *sigma_m);
+    return code;
 }
 
 perilune_code perilune_feed_imu(perilune_core *core, const perilune_imu_sample *samples, size_t count) {

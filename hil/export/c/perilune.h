@@ -30,7 +30,7 @@ typedef enum {
     PERILUNE_WAIT = 1,          /* Another task has a stage in hand. Yield, and call again. */
     PERILUNE_DONE = 2,          /* Every stage of the step has run. */
     PERILUNE_BAD_ARGUMENT = -1, /* a null pointer, a frame of another size, or a value out of range */
-    PERILUNE_TOO_SMALL = -2,    /* the memory, or the room for a packet */
+    PERILUNE_TOO_SMALL = -2,    /* the memory, or the room for a packet or a row */
     PERILUNE_NOT_A_CORE = -3,   /* It did not come from perilune_build, or its memory was overwritten. */
     PERILUNE_OUT_OF_TURN = -4,  /* perilune_begin was not followed by perilune_finish, or did not precede it. */
     PERILUNE_BAD_PACKET = -5,   /* of another kind, size or version, or damaged */
@@ -151,6 +151,17 @@ typedef struct {
     bool is_valid;
 } perilune_estimate;
 
+/* The terrain map: square cells, north up. perilune_terrain_row gives their heights. */
+typedef struct {
+    double cell_m;
+    double offset_west_m, offset_north_m; /* its outer edges, east and north of the point below the camera */
+    double west_m, north_m;               /* the same in the site frame */
+    bool is_valid;
+    bool is_measured; /* by parallax. If not, the ground is taken as level across the light. */
+    uint32_t rows, columns;
+} perilune_terrain;
+
+#define PERILUNE_MOST_COLUMNS $terrain_cells
 #define PERILUNE_STATUS_WORDS $status_words
 #define PERILUNE_MOST_SITES $sites
 
@@ -167,6 +178,7 @@ typedef struct {
     const perilune_rock *rocks;
     const uint8_t *hazard;   /* height x width: why each pixel is not clear, as perilune_hazard bits */
     const uint8_t *landable; /* likewise: 255 where the lander's centre passes. Without may_land it is not safe. */
+    perilune_terrain terrain;
     perilune_slope slope;
     perilune_fix fix;
     perilune_velocity velocity;
@@ -198,6 +210,10 @@ perilune_code perilune_reset(perilune_core *core);
 /* `frame` is NULL for a frame that was lost, and `state` if nothing is known. After an error, may_land is false. */
 perilune_code perilune_step(perilune_core *core, const perilune_frame *frame, const perilune_state *state,
                             perilune_result *result);
+
+/* A row of the last step's terrain map, counted from the north: each cell's height above the ground straight below the
+ * camera, and its standard deviation. Unknown ground is NaN. Each array has `room` for at least the map's columns. */
+perilune_code perilune_terrain_row(perilune_core *core, uint32_t row, float *heights_m, float *sigma_m, size_t room);
 
 /* Give the samples up to an exposure before its frame. A range is along the camera's axis. */
 perilune_code perilune_feed_imu(perilune_core *core, const perilune_imu_sample *samples, size_t count);

@@ -83,6 +83,19 @@ static void write_result(const perilune_result *result) {
     fwrite(result->landable, 1, AREA, stdout);
 }
 
+static void write_terrain(perilune_core *core, const perilune_terrain *terrain) {
+    float heights_m[PERILUNE_MOST_COLUMNS], sigma_m[PERILUNE_MOST_COLUMNS];
+    assert(perilune_terrain_row(core, terrain->rows, heights_m, sigma_m, PERILUNE_MOST_COLUMNS) == PERILUNE_BAD_ARGUMENT);
+    if (terrain->is_valid) fwrite(&terrain->cell_m, sizeof(double), 3, stdout);
+    for (uint32_t row = 0; row < terrain->rows; row++) {
+        assert(perilune_terrain_row(core, row, heights_m, NULL, terrain->columns) == PERILUNE_BAD_ARGUMENT);
+        assert(perilune_terrain_row(core, row, heights_m, sigma_m, terrain->columns - 1) == PERILUNE_TOO_SMALL);
+        assert(perilune_terrain_row(core, row, heights_m, sigma_m, terrain->columns) == PERILUNE_OK);
+        fwrite(heights_m, sizeof(float), terrain->columns, stdout);
+        fwrite(sigma_m, sizeof(float), terrain->columns, stdout);
+    }
+}
+
 /* A camera that is let go 50 m up falls by half of g in its first second. */
 static void check_filter(perilune_core *core) {
     const perilune_initial_state start = {0, {1, 2, 50}, {3, 0, 0}, {0, 1, 0, 0}, 1, 0.1, 0.1};
@@ -134,6 +147,7 @@ int main(void) {
         assert(perilune_step(other, &NOISE, &state, &others) == PERILUNE_OK && !others.may_land);
         check_packets(&result);
         write_result(&result);
+        write_terrain(core, &result.terrain);
     }
     assert(memory[0] == GUARD && memory[PERILUNE_MEMORY_BYTES + 1] == GUARD);
     free(memory);

@@ -3,6 +3,8 @@
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
 LOST_FRAME = 2
 
@@ -20,4 +22,7 @@ def expected(pipeline, frames):
         words = int(result.may_land), len(result.craters), len(result.rocks), *result.status
         tables = result.craters, result.rocks, result.hazard, result.landable
         written += " ".join(map(str, words)).encode() + b"\n" + b"".join(table.tobytes() for table in tables)
+        if terrain := result.terrain:
+            written += np.array([terrain.cell_m, terrain.offset_west_m, terrain.offset_north_m]).tobytes()
+            written += np.hstack([terrain.heights_m, terrain.sigma_m]).tobytes()
     return written
