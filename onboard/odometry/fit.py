@@ -2,6 +2,9 @@
 
 Height moves a feature along its epipolar line only. So the error across that line counts in full, and the error along
 it only as far as the ground can be expected to keep to a plane. The key frame's pose and height are held fixed.
+
+A broad hill moves the features much as a turn of the camera does, and taking it for one would flatten the hill in the
+terrain map. So the ground may also bend along the baseline. Each fit finds that bend anew.
 """
 
 import math
@@ -10,7 +13,7 @@ from typing import NamedTuple, NewType
 import numpy as np
 
 from onboard.common.equations import add_batch, build_batch, build_system, end_equation, invert
-from onboard.common.plane import direction, dot, length
+from onboard.common.plane import direction, dot, length, times
 from onboard.common.pose import Pose, along_to_plane, below, closing_rate, plane_up, ray_of
 from onboard.common.space import (
     Vector,
@@ -29,7 +32,7 @@ from onboard.memory import Memory
 from onboard.odometry.features import Feature
 from onboard.odometry.tunables import GATE_SAMPLES, LEAST_ERROR_SAMPLES
 
-MOVE, TURN, GRADIENT, PARAMETERS = 0, 3, 6, 8
+MOVE, TURN, GRADIENT, BEND, PARAMETERS = 0, 3, 6, 8, 9
 PRIORS = np.dtype(
     [
         ("tip_sigma", "f8"),
@@ -38,6 +41,10 @@ PRIORS = np.dtype(
         ("gradient", "c16"),
         ("gradient_sigma", "f8"),
         ("relief", "f8"),  # RMS height about the plane
+        ("centre", "c16"),  # of the features' ground
+        ("extent", "f8"),  # its width
+        ("bend_sigma", "f8"),  # as an RMS height
+        ("bend", "f8"),  # that the fit has found
     ],
     align=True,
 )
@@ -75,12 +82,13 @@ def fit_pose(fit: Fit, features: np.ndarray, key: Pose, pose: Pose, sample: floa
     `sample` is the spacing of the patches' samples, as an angle.
     """
     priors, terms, error, agreeing = fit.priors[0], fit.system[:, PARAMETERS], _FIRST_ERROR_SAMPLES * sample, 0
+    priors["bend"] = 0.0
     for round in range(_ROUNDS):
         _start_from_priors(fit.system, priors, key)
         agreeing, scatter, gate = 0, 0.0, max(3 * error, GATE_SAMPLES * sample) if round < 3 else GATE_SAMPLES * sample
-        batched = i64(0)
+        batched, way = i64(0), direction(below(pose) - below(key))
         for feature in features:
-            miss, batched = _add_feature(fit, batched, feature, key, pose, error)
+            miss, batched = _add_feature(fit, batched, feature, key, pose, way, error)
             if miss < gate:
                 agreeing, scatter = agreeing + 1, scatter + miss
         add_batch(fit.system, fit.batch, batched)
@@ -90,6 +98,7 @@ def fit_pose(fit: Fit, features: np.ndarray, key: Pose, pose: Pose, sample: floa
         store3(priors["turn"], added3(load3(priors["turn"]), load3(terms[TURN:]), 1.0))
         turn_rotation(pose["rotation"], load3(terms[TURN:]), pose["rotation"])
         key["gradient"] += complex(terms[GRADIENT], terms[GRADIENT + 1])
+        priors["bend"] += terms[BEND]
         measured = scatter / max(agreeing - PARAMETERS / 2, 1) if round else 0.0
         error = max(measured, error / 4, LEAST_ERROR_SAMPLES * sample)
     pose["gradient"], pose["height"] = key["gradient"], pose["position"][2] - plane_up(key, below(pose))
@@ -105,10 +114,14 @@ def _start_from_priors(normal: np.ndarray, priors: Priors, key: Pose) -> None:
     weight, miss = priors["gradient_sigma"] ** -2, priors["gradient"] - key["gradient"]
     normal[GRADIENT, GRADIENT] = normal[GRADIENT + 1, GRADIENT + 1] = weight
     normal[GRADIENT, PARAMETERS], normal[GRADIENT + 1, PARAMETERS] = weight * miss.real, weight * miss.imag
+    weight = priors["bend_sigma"] ** -2
+    normal[BEND, BEND], normal[BEND, PARAMETERS] = weight, -weight * priors["bend"]
 
 
 @inlined
-def _add_feature(fit: Fit, batched: int, feature: Feature, key: Pose, pose: Pose, error: float) -> tuple[float, int]:
+def _add_feature(
+    fit: Fit, batched: int, feature: Feature, key: Pose, pose: Pose, way: complex, error: float
+) -> tuple[float, int]:
     """Add its two equations and note its height. Return its miss, allowing for relief, or NaN; and the batch's rows."""
     from_key, rotation = key_direction(key, feature), pose["rotation"]
     point = along_to_plane(key, from_key, 0.0)
@@ -121,16 +134,20 @@ def _add_feature(fit: Fit, batched: int, feature: Feature, key: Pose, pose: Pose
     by_x = scaled3(added3(column3(rotation, 0), column3(rotation, 2), -ray.real), per_depth)
     by_y = scaled3(added3(column3(rotation, 1), column3(rotation, 2), -ray.imag), per_depth)
     parallax = complex(dot3(by_x, per_up), dot3(by_y, per_up))
+    out = dot(way, complex(point[0], point[1]) - fit.priors[0]["centre"]) / fit.priors[0]["extent"]
+    bend = (out * out - 1 / 12) * math.sqrt(180)  # Over a square, its mean is 0 and its RMS 1.
+    miss -= times(parallax, bend * fit.priors[0]["bend"])
     along, relief = direction(parallax), fit.priors[0]["relief"]
     variance = error**2 + dot(parallax, parallax) * relief**2
     misfit = dot(miss, along * 1j) ** 2 / error**2 + dot(miss, along) ** 2 / variance
-    feature["above"] = dot(miss, parallax) * relief**2 / variance
+    feature["above"] = bend * fit.priors[0]["bend"] + dot(miss, parallax) * relief**2 / variance
     lever = complex(point[0], point[1]) - below(key)
     for axis, weight in ((along, 1 / variance), (along * 1j, 1 / error**2)):
         rate, terms = added3(scaled3(by_x, axis.real), by_y, axis.imag), fit.batch[batched]
         store3(terms[MOVE:], scaled3(rate, -1.0))
         store3(terms[TURN:], cross3(rate, offset))
         terms[GRADIENT], terms[GRADIENT + 1] = dot(parallax, axis) * lever.real, dot(parallax, axis) * lever.imag
+        terms[BEND] = dot(parallax, axis) * bend
         batched = end_equation(fit.system, fit.batch, batched, dot(miss, axis), weight / (1 + misfit / _CAUCHY))
     return math.sqrt(misfit) * error, batched
 

@@ -250,6 +250,10 @@ def _match(own: OdometryMemory, frame: Pyramid, out: Odometry, slot: int, coarse
     priors, motion, lens, key = own.fit.priors[0], out.motion[0], out.lens[0], _key(own, out, slot)
     priors["tip_sigma"] = priors["yaw_sigma"] = turn_sigma
     priors["gradient"], priors["relief"] = key.record["gradient"], expected_relief(key)
+    priors["centre"], priors["extent"] = key.record["centre"], key.record["extent"]
+    # Only against a given attitude: with none, a bend would leave the turn too free.
+    may_bend = turn_sigma < tunables.FREE_TURN_SIGMA and not motion["is_levelled_by_fix"] and motion["is_levelled"]
+    priors["bend_sigma"] = tunables.BEND_PER_RELIEF * priors["relief"] if may_bend else _FIXED_SIGMA
     priors["gradient_sigma"] = tunables.GRADIENT_SIGMA if motion["is_levelled"] else tunables.UNLEVELLED_GRADIENT_SIGMA
     if not lens["has_lens"]:  # Parallel rays show neither.
         priors["tip_sigma"] = priors["gradient_sigma"] = _FIXED_SIGMA

@@ -17,6 +17,7 @@ LEAST_NEAR_SHARE = 0.75  # without the coarser pass; with fewer, the rest may be
 LEAST_ERROR_SAMPLES = 0.03  # of a match, however small the residuals are
 GATE_SAMPLES = 0.6  # across the epipolar line
 RELIEF_PER_EXTENT = 0.015  # least RMS height about the mean plane, over the width of the ground in view
+BEND_PER_RELIEF = 0.5  # the RMS height of the ground's bend along the baseline, over that of all its relief
 GRADIENT_SIGMA, UNLEVELLED_GRADIENT_SIGMA = 0.2, 0.4  # of the plane before it is measured, with an attitude and without
 FREE_TURN_SIGMA = 0.1  # from one frame to the next, with no attitude
 USABLE_GRADIENT_SIGMA, USABLE_BASELINE = math.radians(1.4), 0.05  # The plane counts as measured at either.

@@ -88,3 +88,13 @@ def test_a_rock_on_ground_that_faces_a_low_sun_keeps_its_height():
     scene, core = scenes.Scene(heights, 270, 6), pipeline()
     result = [core.step(*view(scene, east_m)) for east_m in np.linspace(-10, 0, 6)][-1]
     assert result.may_land and not result.landable[175:208, 175:208].any()
+
+
+def test_a_broad_hill_across_the_path_is_not_taken_for_a_turn_of_the_camera():
+    x_m = (np.arange(700) - 349.5) * scenes.CELL_M
+    heights = scenes.terrain(0, 700, craters=0.3, rocks=0, swell=0.3) - 0.009 * x_m**2
+    scene, core = scenes.Scene(heights, 200), pipeline()
+    terrain = [core.step(*view(scene, east_m)).terrain for east_m in np.linspace(-4, 4, 9)][-1]
+    rows, columns = np.nonzero(np.isfinite(terrain.heights_m))
+    bend = np.polyfit(columns * terrain.cell_m, terrain.heights_m[rows, columns], 2)[0]
+    assert terrain.is_measured and bend == pytest.approx(-0.009, rel=0.06)
