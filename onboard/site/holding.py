@@ -23,6 +23,7 @@ HELD = np.dtype(
         ("outbid_frames", "i8"),
         ("has_site", "?"),
         ("was_cleared", "?"),
+        ("was_landable", "?"),  # The last frame said `may_land`.
     ],
     align=True,
 )

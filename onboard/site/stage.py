@@ -1,7 +1,8 @@
 """The site stage: choose a site, keep to it, and raise the statuses that `Result.may_land` reads.
 
 A site is given up at once when it proves unsafe, or is no longer cleared while another is. Otherwise a rival must be
-clearly better for several frames.
+clearly better for several frames. A vehicle may be on its way down to a site when a hazard shows on it, so the site
+that replaces it is provisional for that frame: `may_land` does not pass from a hazard to other ground without a break.
 """
 
 import cmath
@@ -14,7 +15,17 @@ from onboard.common.plane import length, times
 from onboard.common.pose import below
 from onboard.compiled import inlined, kernel
 from onboard.geometry import View
-from onboard.hazard.outputs import CLEARED, RULED_OUT, Forbidden, HazardMap, HazardStatus, is_keep_out_unplaced
+from onboard.hazard.outputs import (
+    AT_LIMIT,
+    CLEARED,
+    POSSIBLE,
+    RULED_OUT,
+    UNKNOWN,
+    Forbidden,
+    HazardMap,
+    HazardStatus,
+    is_keep_out_unplaced,
+)
 from onboard.hazard.settings import HazardSettings
 from onboard.image.outputs import POOR_LIGHT, SHORT_SHADOWS, Inspection
 from onboard.memory import Memory
@@ -23,7 +34,17 @@ from onboard.site import tunables
 from onboard.site.holding import HELD, find_held, hold, place_in_frame, review_held
 from onboard.site.outputs import CANDIDATE, DECISION, Candidate, Sites
 from onboard.site.shortlist import AIM, REGION, Shortlist, are_apart, charge_for_rocks, find_places
-from onboard.terrain.outputs import OUT_OF_VIEW, UNMEASURED, Grid, TerrainMap, cell_of, is_on_grid
+from onboard.terrain.outputs import (
+    DOUBTFUL,
+    OUT_OF_VIEW,
+    SHADOW,
+    UNMEASURED,
+    UNSEEN,
+    Grid,
+    TerrainMap,
+    cell_of,
+    is_on_grid,
+)
 
 PREFERENCES = np.dtype([("divert_range_m", "f8"), ("target_m", "c16"), ("target_pull", "f8"), ("switch_gain", "f8")])
 _HELD = tunables.SHORTLIST  # its row among the candidates
@@ -63,7 +84,7 @@ def build_site(settings: HazardSettings, terrain: TerrainMap, memory: Memory) ->
 
 
 def reset_site(own: SiteMemory) -> None:
-    own.held["has_site"] = own.held["was_cleared"] = own.held["outbid_frames"] = 0
+    own.held["has_site"] = own.held["was_cleared"] = own.held["was_landable"] = own.held["outbid_frames"] = 0
 
 
 @kernel
@@ -83,7 +104,10 @@ def run_site(
     """`abundance` is the rocks', or NaN."""
     view, held, grid, found, decision = views[0], own.held[0], terrain.grid[0], own.shortlist.found, out.decision[0]
     find_held(held, view, odometry, terrain, found[_HELD])
-    _take_aim(own, view, terrain, hazards)
+    held_at = found[_HELD]["place"]
+    has_failed = held["was_cleared"] and is_on_grid(terrain.ground, held_at)
+    has_failed = has_failed and hazards.standing[cell_of(held_at)] != CLEARED
+    _take_aim(own, view, terrain, has_failed)
     count = find_places(own.shortlist, own.aim[0], terrain, hazards) if grid["is_placed"] else 0
     review_held(held, own.aim[0], own.shortlist.clearance, terrain, hazards, found[_HELD])
     for index in range(count):
@@ -101,29 +125,30 @@ def run_site(
         status |= _CHANGED if held["has_site"] and chosen != _HELD else 0
         hold(held, view, odometry, terrain, found[chosen], chosen != _HELD)
         decision["sites"] = _rank(grid, found[:count], found[chosen], out.ranked)
-    decision["status"] = status
+        if has_failed and held["was_landable"] and _has_hazard(hazards, held_at):
+            out.ranked[0]["standing"], status = POSSIBLE, status | _PROVISIONAL
+    decision["status"], held["was_landable"] = status, not status & (_NO_SITE | _PROVISIONAL | _UNMEASURED)
 
 
 @inlined
-def _take_aim(own: SiteMemory, view: View, terrain: TerrainMap, hazards: HazardMap) -> None:
-    aim, preferences, grid, held_at = (
-        own.aim[0],
-        own.preferences[0],
-        terrain.grid[0],
-        own.shortlist.found[_HELD]["place"],
-    )
+def _has_hazard(hazards: HazardMap, place: complex) -> bool:
+    """Of ground that is not cleared. If not, only ground within its position margin is too near a limit to call."""
+    cell = cell_of(place)
+    is_hidden = hazards.under[cell] & (SHADOW | UNSEEN | DOUBTFUL) != 0
+    return is_hidden or hazards.reasons[cell] != UNKNOWN or hazards.risk[cell] > AT_LIMIT
+
+
+@inlined
+def _take_aim(own: SiteMemory, view: View, terrain: TerrainMap, has_failed: bool) -> None:
+    aim, preferences, grid = own.aim[0], own.preferences[0], terrain.grid[0]
     to_target = times(preferences["target_m"] - grid["position_m"], 1 / grid["cell_m"])
     has_target = math.isfinite(to_target.real)
     aim["place"] = below(terrain.pose[0]) + (to_target if has_target else 0j)
     aim["pull"] = preferences["target_pull"] if has_target else tunables.IDLE_PULL
     aim["ample_clearance"] = 1.0 if has_target else math.inf
     aim["reach"] = preferences["divert_range_m"] / grid["cell_m"] if view["has_scale"] else math.inf
-    if (
-        own.held[0]["was_cleared"]
-        and is_on_grid(terrain.ground, held_at)
-        and hazards.standing[cell_of(held_at)] != CLEARED
-    ):
-        aim["place"], aim["pull"] = held_at, tunables.RETREAT_PULL
+    if has_failed:
+        aim["place"], aim["pull"] = own.shortlist.found[_HELD]["place"], tunables.RETREAT_PULL
 
 
 @inlined
