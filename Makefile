@@ -37,7 +37,7 @@ test-suite: .venv/.dev
 # The replay reaches every stage. The rules named here feed them odd frames, states and sizes, and fill their tables.
 test-bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --quiet -p no:cacheprovider tests/replay tests/onboard/test_rules.py \
-		-k "test_expected or any_ or full_table or impossible or shows_nothing or hardware"
+		tests/onboard/terrain/test_moving_grid.py -k "at_30_hz or test_expected or any_ or full_table or impossible or shows_nothing or hardware"
 
 # After a deliberate change to the core's results. Review the difference before committing it.
 expected: .venv/.dev

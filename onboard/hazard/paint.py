@@ -1,5 +1,6 @@
 """From the grid back to pixels."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _RUN_PX = WIDE * BLOCK_PX  # no wider than the smallest frame
 
 class Painting(NamedTuple):
     edges: np.ndarray  # the x and y on the plane of each column of blocks, on a row of tiles' upper and lower edges
+    shares: np.ndarray  # for each column: how far the ground stands above the plane, over the camera's height
     lines: np.ndarray  # one row of each picture
 
 
@@ -29,6 +31,7 @@ def build_pictures(hardware: Hardware, memory: Memory) -> tuple[Painting, Pictur
     blocks = -(-shape[1] // _RUN_PX) * WIDE
     own = Painting(
         memory.take("hazard.edges", (2, 2, blocks), np.float32),
+        memory.take("hazard.shares", blocks, np.float32),
         memory.take("hazard.lines", (2, blocks * BLOCK_PX), np.uint8),
     )
     return own, Pictures(*(memory.take(f"hazard.{name}", shape, np.uint8) for name in ("pixel_reasons", "landable")))
@@ -42,10 +45,13 @@ def paint(own: Painting, hardware: Hardware, terrain: TerrainMap, reasons: np.nd
         if top % TILE_PX == 0:
             _place_edges(terrain.corners, top // TILE_PX, edges)
         down = (top % TILE_PX + BLOCK_PX / 2) / TILE_PX
+        if top % (2 * BLOCK_PX) == 0:  # The surface is smooth, so two rows of blocks share it.
+            for block in range(0, blocks, WIDE):
+                x, y = _on_plane(edges, block, down + BLOCK_PX / 2 / TILE_PX)
+                store(own.shares, block, _share_above(terrain, x, y))
         for block in range(0, blocks, WIDE):
-            x, y = load(edges, block), load(edges, blocks + block)
-            x, y = x + (load(edges, 2 * blocks + block) - x) * down, y + (load(edges, 3 * blocks + block) - y) * down
-            why = _look_up(terrain, reasons, x, y)
+            x, y = _on_plane(edges, block, down)
+            why = _look_up(terrain, reasons, x, y, load(own.shares, block))
             store_words(line, block * BLOCK_PX, why * _SPREAD)
             store_words(line, (blocks + block) * BLOCK_PX, where(why == 0, -1, 0))
         has_hardware = False
@@ -77,13 +83,25 @@ def _place_edges(corners: np.ndarray, band: int, edges: np.ndarray) -> None:
 
 
 @inlined
-def _look_up(terrain: TerrainMap, reasons: np.ndarray, x: Lanes, y: Lanes) -> Lanes:
-    """The places are on the plane, or NaN. Ground that stands above it is met sooner, nearer the camera."""
-    pose, side = terrain.pose[0], len(reasons)
-    cells, is_mapped = cells_at(side, x, y)
+def _on_plane(edges: np.ndarray, block: int, down: float) -> tuple[Lanes, Lanes]:
+    """NaN in the sky."""
+    blocks = edges.shape[2]
+    x, y = load(edges, block), load(edges, blocks + block)
+    return x + (load(edges, 2 * blocks + block) - x) * down, y + (load(edges, 3 * blocks + block) - y) * down
+
+
+@inlined
+def _share_above(terrain: TerrainMap, x: Lanes, y: Lanes) -> Lanes:
+    """NaN off the map."""
+    pose, (cells, is_mapped) = terrain.pose[0], cells_at(len(terrain.ground), x, y)
     plane = x * pose["gradient"].real + y * pose["gradient"].imag + plane_up(pose, 0j)
     share = (gather(terrain.surface, 0, cells) - plane) * (1 / pose["height"])
-    cells, is_still_mapped = cells_at(
-        side, x + (pose["position"][0] - x) * share, y + (pose["position"][1] - y) * share
-    )
-    return where(is_mapped & is_still_mapped & terrain.grid[0]["is_placed"], gather(reasons, 0, cells), UNKNOWN)
+    return where(is_mapped & terrain.grid[0]["is_placed"], share, math.nan)
+
+
+@inlined
+def _look_up(terrain: TerrainMap, reasons: np.ndarray, x: Lanes, y: Lanes, share: Lanes) -> Lanes:
+    """Ground that stands above the plane is met sooner, nearer the camera."""
+    east, north = terrain.pose[0]["position"][0], terrain.pose[0]["position"][1]
+    cells, is_mapped = cells_at(len(reasons), x + (east - x) * share, y + (north - y) * share)
+    return where(is_mapped, gather(reasons, 0, cells), UNKNOWN)

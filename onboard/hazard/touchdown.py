@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.common.lanes import Lanes, bits, lowest_bit, maximum, minimum, sqrt, store, where
-from onboard.common.wide import WIDE, floats, load
+from onboard.common.lanes import Lanes, bits, largest, lowest_bit, maximum, minimum, sqrt, store, where
+from onboard.common.wide import WIDE, floats, load, steps
 from onboard.common.window import Window, fill_window, grown, load_window
 from onboard.compiled import inlined, kernel, u8, u64
 from onboard.hazard.margins import MarginsRecord
@@ -32,7 +32,7 @@ class Touchdown(NamedTuple):
     stances: np.ndarray  # one STANCE a heading
     sigma_pads: np.ndarray  # offsets, likewise
     widths: np.ndarray  # how many cells the footprint reaches to each side, in each row from its middle one
-    starts: np.ndarray  # of those rows in `upper`, to the north and to the south
+    starts: np.ndarray  # of the footprint's rows in `upper`, from north to south
     work: np.ndarray  # for each heading: a plane's climb per row, climb per column and height at the centre
 
 
@@ -49,7 +49,7 @@ def build_touchdown(name: str, side: int, memory: Memory) -> Touchdown:
         memory.take(f"{name}.stances", HEADINGS, STANCE),
         memory.take(f"{name}.sigma_pads", _SIGMA_PADS // 2, np.int64),
         memory.take(f"{name}.widths", LARGEST_RADIUS_CELLS + 1, np.int64),
-        memory.take(f"{name}.starts", (LARGEST_RADIUS_CELLS + 1, 2), np.int64),
+        memory.take(f"{name}.starts", 2 * LARGEST_RADIUS_CELLS + 1, np.int64),
         memory.take(f"{name}.work", (HEADINGS, 3, WIDE), np.float32),
     )
 
@@ -73,14 +73,16 @@ def try_lander(
         if grid["is_moved"]:
             fill_window(layer, (top, side, 0, side) if half else (0, bottom, 0, side), u8(0))
     reach, rates = _lay_out_lander(own, side, radius), rates_for(landers[0], margins, evidences[0], grid)
+    newest = 0
     for row in range(top - 2 * reach, bottom if top < bottom else top - 2 * reach):
-        _compose(own.upper[(row + reach) % (2 * reach + 1)], margins, terrain, row + reach, left - reach, right + reach)
+        newest = newest + 1 if newest < 2 * reach else 0
+        _compose(own.upper[newest], margins, terrain, row + reach, left - reach, right + reach)
         if row < top:
             continue
-        for up in range(reach + 1):
-            own.starts[up, 0] = (row + up) % (2 * reach + 1) * side
-            own.starts[up, 1] = (row - up) % (2 * reach + 1) * side
-        first, end = _seen_columns(terrain.ground, row, left, right)
+        for age in range(2 * reach + 1):
+            own.starts[age] = (newest - age if age <= newest else newest - age + 2 * reach + 1) * side
+        # On a measured map, a footprint that covers ground never seen is unknown whatever its test.
+        first, end = _seen_columns(terrain.ground, row, left, right, reach if grid["is_measured"] else 0)
         for start in range(first, end, WIDE):
             column = min(start, right - WIDE)
             at = row * side + column
@@ -139,14 +141,17 @@ def _variances(terrain: TerrainMap, at: int) -> Lanes:
 
 
 @inlined
-def _seen_columns(ground: np.ndarray, row: int, left: int, right: int) -> tuple[int, int]:
-    """From the first that is not HIDDEN to the last."""
-    first, end = right, right
+def _seen_columns(ground: np.ndarray, row: int, left: int, right: int, reach: int) -> tuple[int, int]:
+    """From the first to the last whose cells `reach` to the north, south, east and west are not HIDDEN."""
+    first, end, side = right, right, len(ground)
     for column in range(left, right, WIDE):
         start = min(column, right - WIDE)
-        seen = bits(load(ground, row * len(ground) + start) & HIDDEN == 0)
-        if seen:
-            first, end = min(first, start + lowest_bit(seen)), start + WIDE
+        at = row * side + start
+        flags = load(ground, at - reach) | load(ground, at + reach)
+        is_seen = (flags | load(ground, at - reach * side) | load(ground, at + reach * side)) & HIDDEN == 0
+        if bits(is_seen):
+            first = min(first, start + lowest_bit(bits(is_seen)))
+            end = start + int(largest(where(is_seen, steps(), 0))) + 1
     return first, end
 
 
@@ -188,7 +193,7 @@ def _find_tallest(own: Touchdown, reach: int, column: int, per_row: Lanes, per_c
     """The greatest height under the footprint, once the mean slope is taken off."""
     heights, tallest, climb = own.upper, floats(-math.inf), floats(0)
     for up in range(reach + 1):
-        north, south = own.starts[u64(up), 0] + column, own.starts[u64(up), 1] + column
+        north, south = own.starts[u64(reach - up)] + column, own.starts[u64(reach + up)] + column
         northern, southern, lean = load(heights, north), load(heights, south), per_column
         for right in range(1, own.widths[u64(up)] + 1):  # Four cells at a time, mirrored about the centre.
             northern = maximum(northern, _higher(heights, north, right, lean))

@@ -9,6 +9,7 @@ from onboard.common.abundance import HEIGHT_PER_DIAMETER
 from onboard.common.lane_sampling import Level, are_inside, level_at, sample
 from onboard.common.lanes import Lanes, bits, lane_of, lowest_bit, maximum, minimum, where
 from onboard.common.light import SHORTEST_ONE_FRAME_SHADOW, SHORTEST_SHADOW
+from onboard.common.machine import prefetch
 from onboard.common.plane import length
 from onboard.common.pyramid import Pyramid
 from onboard.common.wide import WIDE, floats, load, load_some, steps
@@ -71,15 +72,24 @@ def find_bumps(frame: Pyramid, seen: Inspection, sun: complex, cells_per_view: f
             is_in_tile = (steps() >= 2 - left) & (steps() < min(side, width - 2 - left))
             for y in range(max(top, 2), min(top + side, height - 2)):
                 at = start + y * width + left
+                prefetch(pixels, at + side * width)
                 before, is_dim = load(pixels, at + one), (load(pixels, at) < dim_dn) & is_in_tile
                 found = bits(is_dim & (before >= dim_dn) & (maximum(before, load(pixels, at + two)) > lit_dn))
                 while found:
                     near, found = complex(2 * (left + lowest_bit(found)) + 0.5, 2 * y + 0.5), found & (found - 1)
+                    _prefetch_around(frame, base, near)
                     away, per_dn = tile["sun_px"] * -per_px, 1 / tile["level_dn"]
                     heads, count = _with_head(heads, count, near, away, per_dn, height_per_px), (count + 1) % WIDE
                     if count == 0:
                         _add_bumps(frame, evidence, sun, heads, steps() < WIDE, terrain)
     _add_bumps(frame, evidence, sun, heads, steps() < count, terrain)
+
+
+@inlined
+def _prefetch_around(frame: Pyramid, base: int, near: complex) -> None:
+    start, _, width, _ = level_at(frame.layout, base)
+    for row in range(-3, 5):
+        prefetch(frame.pixels, start + (int(near.imag) + row) * width + int(near.real))
 
 
 @inlined

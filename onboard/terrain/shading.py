@@ -8,6 +8,7 @@ import numpy as np
 from onboard.common.lane_sampling import are_inside, level_at, sample, to_level
 from onboard.common.lanes import Lanes, absolute, bits, gather, integers, largest, maximum, minimum, store, total, where
 from onboard.common.light import LOMMEL_SHARE
+from onboard.common.machine import prefetch
 from onboard.common.pose import plane_up
 from onboard.common.pyramid import Pyramid
 from onboard.common.sampling import level_for
@@ -99,9 +100,16 @@ def begin_reading(own: Reading, seen: Inspection, may_overrule: bool, terrain: T
 
 @kernel
 def read_frame(
-    own: Reading, frame: Pyramid, evidence: Evidence, window: Window, half: int, layers: Layers, terrain: TerrainMap
+    own: Reading,
+    frame: Pyramid,
+    evidence: Evidence,
+    decay: float,
+    window: Window,
+    half: int,
+    layers: Layers,
+    terrain: TerrainMap,
 ) -> tuple[float, float]:
-    """Set the flags, slope and shade of a window's cells in view, and let their bumps fade.
+    """Set the flags, slope and shade of a window's cells in view, and let their bumps fade by `decay`.
 
     Return the sum of the sizes of the slopes that were read, and their number.
     """
@@ -111,7 +119,7 @@ def read_frame(
         _place_corners(own, edge, left, right, terrain, north)
         for column in range(left, right if edge > top else left, WIDE):
             squares = _Squares(south, north, (column - left) // _SQUARE, edge - _SQUARE, column)
-            more_sizes, more_cells = _read_squares(own.ratings, frame, evidence, squares, layers, terrain)
+            more_sizes, more_cells = _read_squares(own.ratings, frame, evidence, decay, squares, layers, terrain)
             sizes, cells = sizes + more_sizes, cells + more_cells
     return sizes, cells
 
@@ -163,9 +171,15 @@ def _along(lines: np.ndarray, line: int, corner: int) -> Lanes:
     return where(east < 0, floats(middle - west), values[u64(at + 2)] - middle) * east + middle
 
 
-@kernel
+@inlined
 def _read_squares(
-    ratings: np.ndarray, frame: Pyramid, evidence: Evidence, squares: _Squares, layers: Layers, terrain: TerrainMap
+    ratings: np.ndarray,
+    frame: Pyramid,
+    evidence: Evidence,
+    decay: float,
+    squares: _Squares,
+    layers: Layers,
+    terrain: TerrainMap,
 ) -> tuple[float, float]:
     (xs, x_step), (ys, y_step), (_, height, width, _) = (
         _between(squares, _X),
@@ -188,6 +202,8 @@ def _read_squares(
     sizes = cells = floats(0)
     for row in range(max(top, 1), min(top + _SQUARE, side - 1)):
         at, step = row * side + left, floats(row - top)
+        for layer in (terrain.surface, layers.slope, layers.bump):  # The processor does not foresee squares.
+            prefetch(layer, at + 2 * WIDE)
         above = load(terrain.surface, at) - (plane + step * pose["gradient"].imag)
         x_px, y_px = xs + step * x_step + above * x_per_up, ys + step * y_step + above * y_per_up
         x, y = to_level(level, x_px), to_level(level, y_px)
@@ -214,7 +230,7 @@ def _read_squares(
         to_edge = minimum(minimum(x, level.width - 1 - x), minimum(y, level.height - 1 - y))
         fades = is_legible & (rating & (_FAULTY | _OVERRULES) == _OVERRULES) & (to_edge > edge)
         bump = load(layers.bump, at)
-        faded = where(absolute(bump) > tunables.FORGOTTEN_BUMP, bump * tunables.BUMP_DECAY, 0)
+        faded = where(absolute(bump) > tunables.FORGOTTEN_BUMP, bump * decay, 0)
         store(layers.bump, at, where(fades, faded, bump))
     return total(sizes), total(cells)
 

@@ -44,6 +44,9 @@ HISTORY = np.dtype(
         ("pair_position", "f8", (3,)),  # of the camera on the track, at the last pair
         ("tilt_information", "f8"),  # 0 before the first pair
         ("sun", "c16"),  # under which the cells were examined
+        ("guess_window", "i8", (4,)),  # of the coarse passes that wait for their fine one,
+        ("guess_anchor", "i8"),  # and their key frame
+        ("waits", "i8"),  # frames in a row that have left theirs to the next
         ("has_grid", "?"),
     ],
     align=True,
@@ -90,9 +93,8 @@ def build_terrain(
         take("measured"), take("weight"), take("slope"), take("earlier_bump"), take("shade", dtype=np.uint8),
         scratch, scratch.view(np.uint8).reshape(-1, side, side), lines,
     )  # fmt: skip
-    guess_cells, work_cells = (side // 2 + 1) * side // 2, 2 * WORK_LINES * (side + 2 * WIDE)
-    guess, work, _ = np.split(scratch.reshape(-1), (guess_cells, guess_cells + work_cells))
-    stereo = StereoMemory(guess.reshape(-1, side // 2), work.reshape(2, WORK_LINES, side + 2 * WIDE))
+    work = scratch.reshape(-1)[: 2 * WORK_LINES * (side + 2 * WIDE)].reshape(2, WORK_LINES, -1)
+    stereo = StereoMemory(take("guess", (side // 2 + 1, side // 2)), work)
     tile_corners = seen.tiles.shape[0] + 1, seen.tiles.shape[1] + 1
     records = (
         take("history", 1, HISTORY), take("scale", 1, SCALE), take("regression", 1, REGRESSION),
@@ -107,7 +109,7 @@ def build_terrain(
 
 
 def reset_terrain(own: TerrainMemory, terrain: TerrainMap) -> None:
-    own.history["has_grid"] = own.scale["is_refuted"] = own.scale["suspect_frames"] = 0
+    own.history["has_grid"] = own.history["waits"] = own.scale["is_refuted"] = own.scale["suspect_frames"] = 0
     terrain.grid["mapped"] = 0, len(terrain.ground), 0, len(terrain.ground)
 
 
@@ -124,9 +126,10 @@ def place_frame(
     seen: Inspection,
     terrain: TerrainMap,
 ) -> None:
-    """Lay the frame on the grid and weigh its inputs. If a pair is due, match it coarsely."""
+    """Lay the frame on the grid and weigh its inputs. If a pair is due, begin it."""
     lander, view, motion, evidence, grid = landers[0], views[0], odometry.motion[0], seen.evidence[0], terrain.grid[0]
     sun, progress = _sun_of(view), own.progress[0]
+    waits, own.history[0]["waits"] = own.history[0]["waits"], 0
     outcome = _place(own, lander, views, odometry, checks, seen, terrain)
     grid["shading_disagrees"] = view["has_sun_azimuth"] and contradicts_sun(own.regression[0], sun)
     is_disputed = map_disputes(own.scale[0], checks[0]) or sun_disputed or motion["doubts_attitude"]
@@ -147,13 +150,41 @@ def place_frame(
     progress["is_resettled"] = outcome == REFINED and own.history[0]["tilt_information"] > 0
     if progress["is_resettled"]:
         settle_surface(own.layers, terrain)
-    window = load_window(grid["view"])
-    can_match = evidence["is_sound"] and width > tunables.SMALLEST_VIEW_CELLS and not is_empty(window)
-    progress["has_pair"] = can_match and _is_pair_due(own, motion)
-    if progress["has_pair"]:
-        pose_in_cells(grid, odometry.key_poses[motion["anchor"]], own.poses[_KEY])
-        pair = _pair(own, frame, odometry, terrain)
-        guess_heights(own.stereo, pair, window, terrain.surface, terrain.variance, own.layers.lines)
+    can_match = (
+        evidence["is_sound"] and width > tunables.SMALLEST_VIEW_CELLS and not is_empty(load_window(grid["view"]))
+    )
+    progress["has_pair"] = can_match and _begin_pair(own, frame, odometry, waits, terrain)
+
+
+@kernel
+def _begin_pair(own: TerrainMemory, frame: Pyramid, odometry: Odometry, waits: int, terrain: TerrainMap) -> bool:
+    """Match a pair coarsely if one is due, and return whether this frame is to be matched finely.
+
+    The guess is of heights, so it serves the next frame as well. Where frames come fast they share the work that way.
+    """
+    history, motion, grid, window = (
+        own.history[0],
+        odometry.motion[0],
+        terrain.grid[0],
+        load_window(terrain.grid[0]["view"]),
+    )
+    has_guess = waits > 0 and not grid["is_moved"] and load_window(history["guess_window"]) == window
+    has_guess = has_guess and history["guess_anchor"] == motion["anchor"]
+    is_due = motion["baseline"] >= tunables.LEAST_BASELINE and _moved(own, motion) >= tunables.PAIR_MOVE
+    is_usable = motion["is_levelled"] and motion["has_gradient"] and not motion["doubts_attitude"]
+    if not (is_usable and (is_due or has_guess)):
+        return False
+    pose_in_cells(grid, odometry.key_poses[motion["anchor"]], own.poses[_KEY])
+    if has_guess:
+        return True
+    pair = _pair(own, frame, odometry, terrain)
+    guess_heights(own.stereo, pair, window, terrain.surface, terrain.variance, own.layers.lines)
+    is_fast = odometry.carry[0]["is_valid"] and length3(load3(motion["step"])) < tunables.FAST_FRAME_MOVE
+    if not is_fast or waits >= tunables.MOST_WAITS:
+        return True
+    store_window(history["guess_window"], window)
+    history["guess_anchor"], history["waits"] = motion["anchor"], waits + 1
+    return False
 
 
 @kernel
@@ -164,8 +195,9 @@ def read_half(
     if not terrain.grid[0]["is_placed"]:
         return
     progress, window, stereo = own.progress[0], load_window(terrain.grid[0]["view"]), own.stereo
-    rows = half_of(window, half)
-    sizes, count = read_frame(own.reading, frame, seen.evidence[0], rows, half, own.layers, terrain)
+    rows, is_fast = half_of(window, half), odometry.carry[0]["cycle"] > tunables.SLOW_CYCLE
+    decay = tunables.FAST_BUMP_DECAY if is_fast else tunables.BUMP_DECAY
+    sizes, count = read_frame(own.reading, frame, seen.evidence[0], decay, rows, half, own.layers, terrain)
     progress["slope_sizes"][half], progress["slopes"][half] = sizes, count
     if progress["has_pair"]:
         pair = _pair(own, frame, odometry, terrain)
@@ -334,12 +366,6 @@ def _moved(own: TerrainMemory, motion: Motion) -> float:
         length3(added3(load3(own.poses[_ON_TRACK]["position"]), load3(own.history[0]["pair_position"]), -1.0))
         / motion["range"]
     )
-
-
-@inlined
-def _is_pair_due(own: TerrainMemory, motion: Motion) -> bool:
-    is_usable = motion["is_levelled"] and motion["has_gradient"] and not motion["doubts_attitude"]
-    return is_usable and motion["baseline"] >= tunables.LEAST_BASELINE and _moved(own, motion) >= tunables.PAIR_MOVE
 
 
 @inlined

@@ -21,6 +21,8 @@ POSITION_DRIFT = 0.02  # of the way travelled
 
 # Pairs of frames.
 PAIR_MOVE, LEAST_BASELINE = 0.03, 0.04  # since the last pair, and from the key frame
+FAST_FRAME_MOVE = PAIR_MOVE / 4  # With less in a frame, a pair's fine pass waits for the next,
+MOST_WAITS = 2  # or for one more if the grid or the key frame has changed meanwhile.
 SMALLEST_VIEW_CELLS = 16
 GUESS_ROUGHNESS = 0.15  # see `multigrid`
 FARTHEST_SAMPLES = 1.5  # that one pass may move a patch
@@ -62,6 +64,7 @@ LEAST_BUMP = 0.8  # of the obstacle limit. Lesser ones are mostly crater rims, a
 LEAST_SLOPE_FACTOR, MOST_SLOPE_FACTOR = 0.8, 2.2  # by which the slope under a shadow may correct a height
 LONGEST_SLOPE = 12.0  # over which that slope is measured
 BUMP_DECAY = 0.7  # for each frame that should have shown it again
+SLOW_CYCLE, FAST_BUMP_DECAY = 4, 0.9  # Frames of a longer cycle are so alike that a miss in one is little evidence.
 FORGOTTEN_BUMP = 0.01  # Else what is left of a rock would keep a pit out of its cell for hundreds of frames.
 FRAME_EDGE_PX = 24  # Nearer the edge, a rock's shadow may be out of view.
 WIDEST_ROCK_CELLS = 32
