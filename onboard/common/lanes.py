@@ -172,7 +172,7 @@ def floats_of(count: int) -> Callable[..., Any]:
 
 
 steps = steps_of(LANES)  # 0.0 to 7.0
-floats = floats_of(LANES)  # from integer lanes or shorts, or from a plain number
+floats = floats_of(LANES)  # from integer lanes, or from a plain number
 
 
 @_intrinsic
@@ -262,11 +262,7 @@ def largest(typing: Any, value: Any) -> Any:
 
 @_intrinsic
 def shorts(typing: Any, value: Any) -> Any:
-    """From a plain integer, or from the low halves of wide ones."""
-    if value == _SHORTS.of(_INTEGER):
-        return _SHORTS(value), _lowering(
-            value, lambda builder, x: builder.trunc(x, _vector(_ir.IntType(16), x.type.count))
-        )
+    """From a plain integer."""
     return _SHORTS(value), _lowering(_SHORTS, lambda builder, lanes: lanes)
 
 

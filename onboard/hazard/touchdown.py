@@ -69,12 +69,14 @@ def try_lander(
     if not grid["is_placed"]:
         return
     (top, bottom, left, right), radius = half_of(_tried_window(terrain), half), grid["radius"]
-    for layer in (out.risk, out.failed):
-        if grid["is_moved"]:
+    if grid["is_moved"]:
+        for layer in (out.risk, out.failed):
             fill_window(layer, (top, side, 0, side) if half else (0, bottom, 0, side), u8(0))
+    if top == bottom:
+        return
     reach, rates = _lay_out_lander(own, side, radius), rates_for(landers[0], margins, evidences[0], grid)
-    newest = 0
-    for row in range(top - 2 * reach, bottom if top < bottom else top - 2 * reach):
+    newest = 0  # the row of `upper` that was set last
+    for row in range(top - 2 * reach, bottom):
         newest = newest + 1 if newest < 2 * reach else 0
         _compose(own.upper[newest], margins, terrain, row + reach, left - reach, right + reach)
         if row < top:

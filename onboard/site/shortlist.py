@@ -25,7 +25,7 @@ from onboard.site.outputs import Candidate
 from onboard.site.tunables import REGIONS
 from onboard.terrain.outputs import OUT_OF_VIEW, Grid, TerrainMap, squared_distances
 
-# What this frame's places are judged by. Lengths are in cells.
+# What this frame's places are ranked by. Lengths are in cells.
 AIM = np.dtype([("place", "c16"), ("pull", "f8"), ("ample_clearance", "f8"), ("reach", "f8")])
 Aim = NewType("Aim", np.void)
 REGION = np.dtype([("merit", "f8"), ("place", "c16")])

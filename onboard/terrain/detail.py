@@ -131,7 +131,7 @@ def _start_from_surface(sun: complex, tan_elevation: float, gain: float, layers:
 def integrate(
     slopes: np.ndarray, window: Window, way: complex, reach: float, spread: float, lines: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add to `out` the heights that rise by `slopes` along the unit vector `way`.
+    """Add to `out` the heights that climb by `slopes` along the unit vector `way`.
 
     The sums fade over `reach`, and with each cell's length they share `spread` of themselves with each side. The
     window's sides are multiples of WIDE, and `lines` is room for LINES rows with a few cells to spare.

@@ -150,9 +150,8 @@ def place_frame(
     progress["is_resettled"] = outcome == REFINED and own.history[0]["tilt_information"] > 0
     if progress["is_resettled"]:
         settle_surface(own.layers, terrain)
-    can_match = (
-        evidence["is_sound"] and width > tunables.SMALLEST_VIEW_CELLS and not is_empty(load_window(grid["view"]))
-    )
+    can_match = evidence["is_sound"] and width > tunables.SMALLEST_VIEW_CELLS
+    can_match &= not is_empty(load_window(grid["view"]))
     progress["has_pair"] = can_match and _begin_pair(own, frame, odometry, waits, terrain)
 
 
@@ -162,12 +161,8 @@ def _begin_pair(own: TerrainMemory, frame: Pyramid, odometry: Odometry, waits: i
 
     The guess is of heights, so it serves the next frame as well. Where frames come fast they share the work that way.
     """
-    history, motion, grid, window = (
-        own.history[0],
-        odometry.motion[0],
-        terrain.grid[0],
-        load_window(terrain.grid[0]["view"]),
-    )
+    history, motion, grid = own.history[0], odometry.motion[0], terrain.grid[0]
+    window = load_window(grid["view"])
     has_guess = waits > 0 and not grid["is_moved"] and load_window(history["guess_window"]) == window
     has_guess = has_guess and history["guess_anchor"] == motion["anchor"]
     is_due = motion["baseline"] >= tunables.LEAST_BASELINE and _moved(own, motion) >= tunables.PAIR_MOVE

@@ -1,4 +1,4 @@
-"""The grounds, lights, cameras, paths and wrong inputs on which cleared ground is judged, and the target of each."""
+"""The grounds, lights, cameras, paths and wrong inputs on which cleared ground is scored, and the target of each."""
 
 import math
 from collections.abc import Mapping

@@ -12,7 +12,7 @@ from sim.terrain import Grid, Terrain
 
 EDGE_PX = 30
 _CELL_M = 0.1
-_REACH_M = 45.0  # A site that has left the view is judged this far from the camera.
+_REACH_M = 45.0  # A site that has left the view is scored this far from the camera.
 _STEP_PX = 4
 
 
@@ -32,7 +32,7 @@ def safe_places(grid: Grid, heights_m: np.ndarray, places_m: np.ndarray) -> np.n
 
 
 def safe_pixels(grid: Grid, heights_m: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
-    """Every fourth pixel is judged, and then every pixel near a change of verdict."""
+    """Every fourth pixel is scored, and then every pixel near a change of verdict."""
     height, width = ground_m.shape[:2]
     coarse = safe_places(grid, heights_m, ground_m[::_STEP_PX, ::_STEP_PX]).astype(np.uint8)
     changes = cv2.morphologyEx(coarse, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
