@@ -11,7 +11,7 @@ import numpy as np
 
 from onboard.execution.arguments import address_of, words_of
 from onboard.execution.building import entry_points
-from onboard.execution.schedule import CALL, FAULTS, PROGRESS, finished, run_stages
+from onboard.execution.schedule import BEGIN, CALL, FAULTS, HELP, PROGRESS, REJOIN, finished, run_stages
 from onboard.execution.stage import Stage, prerequisites
 from onboard.memory import Memory
 
@@ -38,13 +38,14 @@ class Runner:
     def __init__(self, stages: Sequence[Stage], between_steps: Sequence[Stage], threads: int, memory: Memory) -> None:
         self._over, table = finished(len(stages)), memory.take("schedule.calls", len(stages), CALL)
         self._state = state = memory.hold("schedule.state", np.array([self._over, 0], np.int64))
-        begin = Stage("schedule.begin", run_stages, state, table, self._over, True)
-        every = [Stage("schedule.join", run_stages, state, table, self._over, False), begin, *stages, *between_steps]
-        self._join, self._begin, *calls = map(functools.partial(Call, memory), every, entry_points(every))
+        roles = {"begin": BEGIN, "rejoin": REJOIN, "help": HELP}
+        every = [Stage(f"schedule.{name}", run_stages, state, table, self._over, role) for name, role in roles.items()]
+        every += [*stages, *between_steps]
+        self._begin, self._join, helping, *calls = map(functools.partial(Call, memory), every, entry_points(every))
         calls, self.between_steps = calls[: len(stages)], calls[len(stages) :]
         self.calls = {call.stage.name: call for call in calls}
         table[:] = [(call.entry, call.words, bits) for call, bits in zip(calls, prerequisites(stages), strict=True)]
-        self._helper = _Helper(self._join, state, self._over, memory) if threads > 1 else None
+        self._helper = _Helper(helping, state, self._over, memory) if threads > 1 else None
         if self._helper:
             weakref.finalize(self, self._helper.stop)
 

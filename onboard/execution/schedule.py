@@ -17,7 +17,8 @@ from onboard.compiled import inlined, kernel
 CALL = np.dtype([("entry", "i8"), ("words", "i8"), ("prerequisites", "i8")])  # addresses, and a bit a stage
 PROGRESS, FAULTS = range(2)  # the words of a schedule's state
 _DONE_SHIFT = 32
-_PATIENCE = 100_000  # looks at the word, some 0.1 ms, before a waiting thread offers its processor to others
+BEGIN, REJOIN, HELP = range(3)  # what a thread comes to do
+_PATIENCE = 500_000  # looks at the word, some 0.2 ms, before a waiting thread offers its processor to others
 
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
@@ -78,14 +79,17 @@ def _first_ready(calls: np.ndarray, progress: int) -> int:
 
 
 @kernel
-def run_stages(state: np.ndarray, calls: np.ndarray, over: int, begins: bool) -> None:
-    """Take stages until the step is over, or until there has been none to take for a while."""
-    if begins:
+def run_stages(state: np.ndarray, calls: np.ndarray, over: int, role: int) -> None:
+    """Take stages until the step is over, or until there has been none to take for a while.
+
+    A helper stays for that while even after the step, or it would race the caller for the interpreter's lock.
+    """
+    if role == BEGIN:
         _replace(state, over, 0)
     idle, stuck_at = 0, over
     while idle < _PATIENCE:
         progress = _read(state)
-        if progress == over:
+        if progress == over and role != HELP:
             return
         stage = -1 if progress == stuck_at else _first_ready(calls, progress)
         if stage < 0:
