@@ -37,7 +37,8 @@ from onboard.navigation.filter.stage import build_correction, build_prediction, 
 from onboard.navigation.geometry import EARLY, LATE, build_geometry, settle_geometry
 from onboard.navigation.landmarks import Landmarks
 from onboard.navigation.stage import build_navigation, reset_navigation, run_navigation
-from onboard.odometry.stage import build_levelled, build_odometry, level_odometry, reset_odometry, run_odometry
+from onboard.odometry.memory import build_levelled, build_odometry, reset_odometry
+from onboard.odometry.stage import level_odometry, run_odometry
 from onboard.report.stage import build_report, run_report
 from onboard.report.wrap import EstimateWrapper, Outputs, ResultWrapper
 from onboard.result import Result

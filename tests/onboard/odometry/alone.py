@@ -5,8 +5,9 @@ import numpy as np
 from onboard import State
 from onboard.image.frame import build_image, load_frame, run_image
 from onboard.memory import Memory
+from onboard.odometry.memory import build_levelled, build_odometry, reset_odometry
 from onboard.odometry.outputs import LEVELLING
-from onboard.odometry.stage import build_levelled, build_odometry, level_odometry, reset_odometry, run_odometry
+from onboard.odometry.stage import level_odometry, run_odometry
 from onboard.viewpoint import Viewpoint
 
 PLAIN = State(gsd_m=0.1, sun_elevation_deg=30)

@@ -19,8 +19,8 @@ from onboard.navigation.filter.settings import FilterSettings
 from onboard.navigation.filter.stage import build_correction, build_prediction, run_correction, run_prediction
 from onboard.navigation.outputs import FIX, MAP_CHECK
 from onboard.navigation.settings import NavigationSettings
+from onboard.odometry.memory import build_odometry
 from onboard.odometry.outputs import MOTION
-from onboard.odometry.stage import build_odometry
 from onboard.report.wrap import EstimateWrapper
 from onboard.status import status_names
 from onboard.viewpoint import Viewpoint
