@@ -18,18 +18,18 @@ from onboard.limits import Settings, setting
 class Margins(Settings):
     """On heights that parallax has measured."""
 
-    tilt: float = setting(0.0, 0, 10)
-    tilt_per_sigma: float = setting(0.134, 0, 10)
+    tilt: float = setting(0.01, 0, 10)
+    tilt_per_sigma: float = setting(0.17, 0, 10)
     tilt_per_obstacle: float = setting(0.0, 0, 10)  # A pad may stand on it.
-    obstacle: float = setting(0.01, 0, 10)
-    obstacle_per_light: float = setting(0.0, 0, 10)
-    obstacle_per_sigma: float = setting(0.334, 0, 10)
-    obstacle_per_blur: float = setting(4.0, 0, 10)  # of sigma past `tunables.SHARP_SIGMA`
-    obstacle_per_gain: float = setting(0.2, 0, 10)  # of shading, past 1; a flat tone curve shortens shadows
-    obstacle_per_rocking: float = setting(0.08, 0, 10)
-    per_poor_light: float = setting(0.08, 0, 10)  # on both, as the Sun climbs past 45° or sinks below 15°
-    sigmas: float = setting(1.067, 0, 10)  # by which each cell under the footprint is raised
-    bump_share: float = setting(0.95, 0, 10)  # of a rock's estimated height, above the ground around it
+    obstacle: float = setting(0.04, 0, 10)
+    obstacle_per_light: float = setting(0.06, 0, 10)
+    obstacle_per_sigma: float = setting(0.36, 0, 10)
+    obstacle_per_blur: float = setting(0.4, 0, 10)  # of sigma past `tunables.SHARP_SIGMA`
+    obstacle_per_gain: float = setting(0.06, 0, 10)  # of shading, past 1; a flat tone curve shortens shadows
+    obstacle_per_rocking: float = setting(0.04, 0, 10)
+    per_poor_light: float = setting(0.06, 0, 10)  # on both, as the Sun climbs past 45° or sinks below 15°
+    sigmas: float = setting(0.93, 0, 10)  # by which each cell under the footprint is raised
+    bump_share: float = setting(0.93, 0, 10)  # of a rock's estimated height, above the ground around it
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,7 +27,7 @@ from onboard.hazard.outputs import (
     is_keep_out_unplaced,
 )
 from onboard.hazard.settings import HazardSettings
-from onboard.image.outputs import POOR_LIGHT, SHORT_SHADOWS, Inspection
+from onboard.image.outputs import BLIND, DUST, POOR_LIGHT, SHORT_SHADOWS, Inspection
 from onboard.memory import Memory
 from onboard.odometry.outputs import Odometry
 from onboard.site import tunables
@@ -43,6 +43,7 @@ from onboard.terrain.outputs import (
     Grid,
     TerrainMap,
     cell_of,
+    disc_of_tile,
     is_on_grid,
 )
 
@@ -121,7 +122,7 @@ def run_site(
         held["has_site"] &= not (grid["is_placed"] and odometry.motion[0]["is_tracked"])
         decision["sites"], status = 0, status | _NO_SITE
     else:
-        status |= _site_status(terrain, hazards, found[chosen])
+        status |= _site_status(seen, terrain, hazards, found[chosen])
         status |= _CHANGED if held["has_site"] and chosen != _HELD else 0
         hold(held, view, odometry, terrain, found[chosen], chosen != _HELD)
         decision["sites"] = _rank(grid, found[:count], found[chosen], out.ranked)
@@ -188,10 +189,22 @@ def _rank(grid: Grid, others: np.ndarray, site: Candidate, ranked: np.ndarray) -
 
 
 @inlined
-def _site_status(terrain: TerrainMap, hazards: HazardMap, site: Candidate) -> int:
+def _site_status(seen: Inspection, terrain: TerrainMap, hazards: HazardMap, site: Candidate) -> int:
     under = hazards.under[cell_of(site["place"])] if is_on_grid(terrain.ground, site["place"]) else 255
     status = (_PROVISIONAL if site["standing"] != CLEARED else 0) | (_UNMEASURED if under & UNMEASURED else 0)
-    return status | (_REMEMBERED if under & OUT_OF_VIEW else 0)
+    is_remembered = under & OUT_OF_VIEW != 0 or (site["standing"] == CLEARED and _is_hidden(seen, terrain, site))
+    return status | (_REMEMBERED if is_remembered else 0)
+
+
+@inlined
+def _is_hidden(seen: Inspection, terrain: TerrainMap, site: Candidate) -> bool:
+    """Whether dust, glare or a shadow lies over the footprint in this frame."""
+    for row, column in np.ndindex(seen.tiles.shape):
+        if seen.tiles[row, column]["faults"] & (BLIND | DUST):
+            middle, radius = disc_of_tile(terrain, row, column)
+            if length(middle - site["place"]) < max(radius, terrain.grid[0]["radius"]):
+                return True
+    return False
 
 
 @inlined

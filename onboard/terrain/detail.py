@@ -82,6 +82,14 @@ def shading_gain(sums: Regression, sun: complex) -> float:
 
 
 @inlined
+def _detail_gain(gain: float) -> float:
+    """Where much of the shading is albedo, the regression's gain is low. That is right on average, but it would shrink
+    a real pit as much as a stain, and a missed pit costs more than a false one.
+    """
+    return max(gain, min(tunables.WEAK_GAIN_FACTOR * gain, tunables.WEAK_GAIN))
+
+
+@inlined
 def contradicts_sun(sums: Regression, sun: complex) -> bool:
     """Whether the ground is plainly brighter where it faces another way."""
     size = length(sums["products"])
@@ -95,7 +103,7 @@ def find_relief(sun: complex, tan_elevation: float, gain: float, layers: Layers,
     grid, side = terrain.grid[0], len(terrain.ground)
     top, bottom, left, right = window = load_window(grid["view"])
     if grid["is_measured"]:
-        _start_from_surface(sun, tan_elevation, gain, layers, terrain)
+        _start_from_surface(sun, tan_elevation, _detail_gain(gain), layers, terrain)
     for row in range(top, top if grid["is_measured"] else bottom):
         for at in range(row * side + left, row * side + right, WIDE):
             store(terrain.relief, at, floats(0))

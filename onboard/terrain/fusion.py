@@ -2,7 +2,9 @@
 
 import math
 
-from onboard.common.lanes import Lanes, absolute, integers, minimum, store, total, where
+import numpy as np
+
+from onboard.common.lanes import Lanes, absolute, integers, maximum, minimum, sqrt, store, total, where
 from onboard.common.plane import dot
 from onboard.common.wide import WIDE, floats, load, steps
 from onboard.common.window import Window, load_window
@@ -14,6 +16,7 @@ from onboard.terrain.outputs import MEASURED_SIGMA, OUT_OF_VIEW, UNMEASURED, Ter
 
 _FEWEST_SHARED_WEIGHT = 200.0  # some ten well measured cells
 _LEAST_SPREAD = 4.0  # in cells squared; ground that is shared along a line does not tilt the map about it
+_RIM_CELLS, _RIM_ASLANT = 3, 2  # from a hollow's middle: along the grid's axes, and along each of them on a diagonal
 
 
 @kernel
@@ -29,7 +32,8 @@ def fuse_pair(layers: Layers, terrain: TerrainMap, novelty: float, tilt_share: f
         for column in range(left, right, WIDE):
             at = row * side + column
             store(terrain.surface, at, load(terrain.surface, at) + plane_ups(pose, row, column))
-            store(terrain.variance, at, where(load(layers.shade, at) == DARK, 0, load(terrain.variance, at) * novelty))
+            is_dark = load(layers.shade, at) & DARK != 0
+            store(terrain.variance, at, where(is_dark, 0, load(terrain.variance, at) * novelty))
     middle, offset, tilt = _difference(layers, terrain, window)
     for row in range(top, bottom):
         for column in range(left, right, WIDE):
@@ -111,9 +115,44 @@ def settle_surface(layers: Layers, terrain: TerrainMap) -> None:
         smooth(surface, terrain.variance, i64(0), window, tunables.ROUGHNESS, layers.lines)
     for row in range(top, bottom):
         for at in range(row * side + left, row * side + right, WIDE):
-            store(surface, at, load(surface, at) + load(so_far, at))
+            store(so_far, at, load(surface, at) + load(so_far, at))
             flags, is_measured = load(terrain.ground, at), load(terrain.variance, at) <= MEASURED_SIGMA**2
             store(terrain.ground, at, where(is_measured, flags & ~UNMEASURED, flags | UNMEASURED))
+    _finish_surface(so_far, window, terrain)
+
+
+@kernel
+def _finish_surface(smoothed: np.ndarray, window: Window, terrain: TerrainMap) -> None:
+    """The smoother takes the ground to be Gaussian. Real ground is smoother than that, but for its rocks and pits.
+
+    So what a cell has over its neighbours is dropped as noise, up to its sigma. And a hollow that shows at all is
+    deepened, the more so the more smoothing it has been through.
+    """
+    (top, bottom, left, right), side = window, len(terrain.ground)
+    for row in range(top, bottom):
+        for column in range(left, right, WIDE):
+            at = row * side + column
+            height = load(smoothed, at)
+            if top + _RIM_CELLS <= row < bottom - _RIM_CELLS:
+                variance = minimum(load(terrain.variance, at), MEASURED_SIGMA**2)
+                near = (_along(smoothed, at - side) + _along(smoothed, at + side)) * 0.25 + _along(smoothed, at) * 0.5
+                rim = _four(smoothed, at, _RIM_CELLS, _RIM_CELLS * side)
+                rim += _four(smoothed, at, _RIM_ASLANT * (side + 1), _RIM_ASLANT * (side - 1))
+                change = minimum(maximum(near - height, 0 - sqrt(variance)), sqrt(variance))
+                change += minimum(near - rim * 0.125, 0) * variance * tunables.DEEPENING_PER_VARIANCE
+                is_inner = (steps() >= left + _RIM_CELLS - column) & (steps() < right - _RIM_CELLS - column)
+                height += where(is_inner, change, 0)
+            store(terrain.surface, at, height)
+
+
+@inlined
+def _along(layer: np.ndarray, at: int) -> Lanes:
+    return (load(layer, at - 1) + load(layer, at + 1)) * 0.25 + load(layer, at) * 0.5
+
+
+@inlined
+def _four(layer: np.ndarray, at: int, one: int, other: int) -> Lanes:
+    return load(layer, at - one) + load(layer, at + one) + load(layer, at - other) + load(layer, at + other)
 
 
 @kernel

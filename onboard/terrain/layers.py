@@ -12,6 +12,7 @@ from onboard.compiled import f32, inlined, kernel, u8
 from onboard.terrain.outputs import HIDDEN, OUT_OF_VIEW, UNMEASURED, TerrainMap
 
 LIT, DARK = 1, 2  # what a cell of `shade` holds; 0 if it was never read
+NEWLY_DARK = DARK | 4  # lit when it was last examined well, and dark in a poorer view since
 _NEVER_SEEN = HIDDEN | UNMEASURED | OUT_OF_VIEW
 
 

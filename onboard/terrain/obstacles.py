@@ -27,6 +27,7 @@ from onboard.terrain.outputs import (
     locate_pixels,
     surface_ups,
 )
+from onboard.terrain.own_shadow import shows_only_own_shadow
 
 
 class _Heads(NamedTuple):
@@ -59,10 +60,13 @@ def find_bumps(frame: Pyramid, seen: Inspection, sun: complex, cells_per_view: f
     heads, count = _Heads(floats(0), floats(0), floats(0), floats(0), floats(0), floats(0)), 0
     for top in range(0, height, side):
         for left in range(0, width, side):
-            tile = seen.tiles[(top << (base + 1)) // TILE_PX, (left << (base + 1)) // TILE_PX]
+            row, column = (top << (base + 1)) // TILE_PX, (left << (base + 1)) // TILE_PX
+            tile = seen.tiles[row, column]
             dim_dn = u8(min(evidence["black_dn"] + tunables.DIM_SHARE * tile["level_dn"], 255))
             lit_dn = u8(min(evidence["black_dn"] + tunables.LIT_SHARE * tile["level_dn"], 250))
             if not tile["is_ground"] or tile["faults"] & BLIND or tile["darkest_dn"] >= dim_dn:
+                continue
+            if shows_only_own_shadow(terrain, sun, seen, row, column):
                 continue
             towards = tile["sun_px"] * (1 / max(abs(tile["sun_px"].real), abs(tile["sun_px"].imag)))
             one = round(towards.imag) * width + round(towards.real)
@@ -176,10 +180,10 @@ def _raise(terrain: TerrainMap, place: complex, height: float) -> None:
 
 @kernel
 def place_rocks(
-    rocks: np.ndarray, sun: complex, tan_elevation: float, obstacle_limit_m: float, terrain: TerrainMap
+    rocks: np.ndarray, sun: complex, seen: Inspection, obstacle_limit_m: float, terrain: TerrainMap
 ) -> None:
     """Add the detector's rocks to `bump`, and mark those that are obstacles by themselves."""
-    grid = terrain.grid[0]
+    grid, tan_elevation, (rows, columns) = terrain.grid[0], seen.evidence[0]["tan_elevation"], seen.tiles.shape
     # A small rock's shadow gives a rough height, the more so when it is short, and its width steadies that.
     by_width = 0.15 + 0.4 * min(tan_elevation, 1.0)
     for first in range(0, len(rocks), WIDE):
@@ -190,6 +194,10 @@ def place_rocks(
         mapped = bits(cells_at(len(terrain.ground), x, y)[1])
         while mapped:
             rock, mapped = lowest_bit(mapped), mapped & (mapped - 1)
+            row = min(max(int(rocks[first + rock]["y_px"] + 0.5) // TILE_PX, 0), rows - 1)
+            column = min(max(int(rocks[first + rock]["x_px"] + 0.5) // TILE_PX, 0), columns - 1)
+            if shows_only_own_shadow(terrain, sun, seen, row, column):
+                continue
             centre, height = complex(lane_of(x, rock), lane_of(y, rock)), float(lane_of(heights, rock))
             if height > grid["obstacle"] or not height * grid["cell_m"] <= obstacle_limit_m:
                 _raise(terrain, centre, height)

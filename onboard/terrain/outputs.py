@@ -9,7 +9,7 @@ from typing import NamedTuple, NewType
 import numpy as np
 
 from onboard.common.lanes import Lanes, gather, integers, maximum, minimum, sqrt, where
-from onboard.common.plane import times
+from onboard.common.plane import length, times
 from onboard.common.pose import Pose, below, pixel_of, place_of, plane_up
 from onboard.common.wide import floats, load_some, steps
 from onboard.common.window import Window
@@ -122,6 +122,14 @@ def squared_distances(place: complex, row: int, column: int) -> Lanes:
     """Of WIDE cells of a row from a place."""
     east = steps() + (column - place.real)
     return east * east + (row - place.imag) ** 2
+
+
+@inlined
+def disc_of_tile(terrain: TerrainMap, row: int, column: int) -> tuple[complex, float]:
+    """The place of a tile's middle on the pose's plane, and half of its diagonal."""
+    first = complex(terrain.corners[0, row, column], terrain.corners[1, row, column])
+    last = complex(terrain.corners[0, row + 1, column + 1], terrain.corners[1, row + 1, column + 1])
+    return times(first + last, 0.5), length(last - first) / 2
 
 
 @inlined

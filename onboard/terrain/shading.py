@@ -28,7 +28,7 @@ from onboard.image.outputs import (
 )
 from onboard.memory import Memory
 from onboard.terrain import tunables
-from onboard.terrain.layers import DARK, LIT, Layers
+from onboard.terrain.layers import DARK, LIT, NEWLY_DARK, Layers
 from onboard.terrain.obstacles import usable_shadow
 from onboard.terrain.outputs import (
     DOUBTFUL,
@@ -42,11 +42,12 @@ from onboard.terrain.outputs import (
     interpolate,
     plane_ups,
 )
+from onboard.terrain.own_shadow import may_show_own_shadow
 from onboard.terrain.projection import pixels_of
 
 _POOR_VIEW = POOR_LIGHT | TOO_COARSE
 # What a tile lets be read, as bits of its rating. Above them stands its `shadow_dn`, in 256ths.
-_GROUND, _OVERRULES, _BLIND, _FAULTY = 1, 2, 4, 8
+_GROUND, _OVERRULES, _BLIND, _FAULTY, _ADDS_SHADOWS = 1, 2, 4, 8, 16
 _RATING_BITS = 8
 
 _SQUARE = WIDE // 2  # Only the corners of squares of so many cells are projected exactly.
@@ -73,10 +74,11 @@ def build_reading(seen: Inspection, side: int, memory: Memory) -> Reading:
 
 
 @kernel
-def begin_reading(own: Reading, seen: Inspection, may_overrule: bool, terrain: TerrainMap) -> None:
+def begin_reading(own: Reading, seen: Inspection, sun: complex, may_overrule: bool, terrain: TerrainMap) -> None:
     """Rate the tiles, and take away the flags that last for one frame.
 
-    Unless it `may_overrule` them, the frame will leave alone the cells that earlier ones examined well.
+    Unless it `may_overrule` them, the frame will leave alone the cells that earlier ones examined well. But a new
+    shadow on them counts, unless it may be the lander's own: something that was missed could be casting it.
     """
     grid, ratings = terrain.grid[0], own.ratings
     top, bottom, left, right = load_window(grid["changed"])
@@ -84,6 +86,7 @@ def begin_reading(own: Reading, seen: Inspection, may_overrule: bool, terrain: T
         for at in range(row * len(terrain.ground) + left, row * len(terrain.ground) + right, WIDE):
             store(terrain.ground, at, load(terrain.ground, at) & ~ROCK | OUT_OF_VIEW)
     harmless = SHADED | (SHORT_SHADOWS if grid["is_measured"] else 0)
+    tan_elevation = seen.evidence[0]["tan_elevation"]
     for row in range(ratings.shape[0]):
         for column in range(ratings.shape[1]):
             tile = seen.tiles[row, column]
@@ -92,6 +95,8 @@ def begin_reading(own: Reading, seen: Inspection, may_overrule: bool, terrain: T
             overrules = may_overrule and not (grid["is_measured"] and faults & _POOR_VIEW)
             rating = _GROUND | overrules * _OVERRULES | (faults & BLIND != 0) * _BLIND
             rating |= (faults & ~harmless != 0) * _FAULTY
+            if grid["is_trusted"] and not (overrules or may_show_own_shadow(terrain, sun, tan_elevation, row, column)):
+                rating |= _ADDS_SHADOWS
             shadow = math.ceil(256 * tile["shadow_dn"]) if tile["shadow_dn"] > 0 else 0
             ratings[row, column] = rating | shadow << _RATING_BITS if tile["is_ground"] else 0
             own.levels_dn[row, column] = tile["level_dn"]
@@ -214,16 +219,19 @@ def _read_squares(
         rating, value_dn = where(is_inside, gather(ratings, 0, tile), 0), sample(frame.pixels, level, x, y)
         flags, is_ground = load(terrain.ground, at), rating & _GROUND != 0
         is_read = is_ground & ((rating & _OVERRULES | flags & (HIDDEN | UNSEEN | DOUBTFUL)) != 0)
-        is_legible = is_read & (rating & _BLIND == 0) & (value_dn < tunables.SATURATED_DN)
+        is_exposed = (rating & _BLIND == 0) & (value_dn < tunables.SATURATED_DN)
+        is_legible = is_read & is_exposed
         found = where(is_legible, where(rating & _FAULTY == 0, doubt, DOUBTFUL), UNSEEN)
         unread = where(is_ground, flags & ~OUT_OF_VIEW, flags)
         store(terrain.ground, at, where(is_read, flags & (UNMEASURED | SHADOW) | found, unread))
 
         share = (value_dn - black_dn) * (per_dn + step * per_dn_step)
         share = where(value_dn * 256 < floats(rating >> _RATING_BITS), 0, share)
-        shade = where(is_legible, where(share < tunables.DARK_SHARE, DARK, LIT), 0)
+        is_dark, shade = share < tunables.DARK_SHARE, load(layers.shade, at)
+        may_change = is_exposed & (rating & _ADDS_SHADOWS != 0) & (shade != DARK)
+        shade = where(may_change, where(is_dark, NEWLY_DARK, LIT), shade)
+        store(layers.shade, at, where(is_read, where(is_legible, where(is_dark, DARK, LIT), 0), shade))
         slope = where(is_legible, _slope(share, gain, bend), 0)
-        store(layers.shade, at, where(is_read, shade, load(layers.shade, at)))
         store(layers.slope, at, where(is_read, slope, load(layers.slope, at)))
         sizes, cells = sizes + absolute(slope), cells + where(is_legible, floats(1), 0)
 

@@ -146,7 +146,7 @@ def place_frame(
     progress["may_overrule"] = not grid["is_measured"] or (grid["is_trusted"] and is_wide)
     if view["has_sun_azimuth"] and not grid["is_disputed"]:
         _note_sun(own.history[0], sun, terrain)
-    begin_reading(own.reading, seen, progress["may_overrule"], terrain)
+    begin_reading(own.reading, seen, sun, progress["may_overrule"], terrain)
     progress["is_resettled"] = outcome == REFINED and own.history[0]["tilt_information"] > 0
     if progress["is_resettled"]:
         settle_surface(own.layers, terrain)
@@ -257,7 +257,7 @@ def add_objects(
     grid = terrain.grid[0]
     if not grid["is_placed"]:
         return
-    place_rocks(rocks, _sun_of(views[0]), seen.evidence[0]["tan_elevation"], landers[0]["obstacle_limit_m"], terrain)
+    place_rocks(rocks, _sun_of(views[0]), seen, landers[0]["obstacle_limit_m"], terrain)
     if grid["is_measured"]:
         deepen_craters(craters, own.layers.shade, terrain)
     if own.progress[0]["may_overrule"]:

@@ -34,6 +34,7 @@ PAIR_TILT_SIGMAS = 2.0  # The odometry's covariance is somewhat hopeful.
 
 # Fusion.
 ROUGHNESS = 0.08  # see `multigrid`
+DEEPENING_PER_VARIANCE = 13.0  # of a hollow's depth: by 0.3 at a sigma of 0.15, as under a high Sun
 NOVELTY_PER_MOVE = 2.0  # A pair shares its key frame with the last, so it counts as this times move over baseline.
 LEAST_SIGMA = 0.05  # Older pairs are forgotten rather than go below it.
 OUTLIER_SIGMAS = 2.0  # A disagreement of so many halves a cell's weight.
@@ -46,6 +47,7 @@ DARK_SHARE = 0.3
 LOMMEL_PER_OPPOSITION = 0.6  # Ground that scatters light straight back shows its slopes less.
 DETAIL_REACH, DETAIL_SPREAD = 2.0, 0.06  # along the light and across it; parallax serves for anything longer
 TRUST_PER_GAIN = 1.2  # Albedo lowers the gain, and shading then corrects only such a share of the surface.
+WEAK_GAIN, WEAK_GAIN_FACTOR = 0.6, 2.5  # A lower gain is raised by up to this factor; see `detail`.
 GAIN_FORGETTING, GAIN_PRIOR, LARGEST_GAIN = 0.8, 0.02, 3.0  # for each pair; the prior is a sum of squared slopes
 LEAST_SHADING_SAMPLES, LEAST_SHADING_CORRELATION = 300, 0.2  # with the measured slopes, to check the Sun by
 WIDEST_SUN_ERROR = math.cos(math.radians(70))
@@ -54,6 +56,7 @@ NEW_SUN = math.cos(math.radians(45))  # What was examined under a Sun so far off
 # Shadows.
 WIDE_SHADOW_RADIUS = 0.35  # of the footprint's; in a wider one a pad could find a pit
 LONGEST_SHADOW = 0.6  # of the footprint's radius, where heights are not measured
+OWN_SHADOW_RADIUS = 2.0  # of the footprint's; the whole lander lies within it of a camera mounted anywhere on it
 
 # Rocks, and whatever else has a lit face and a shadow.
 DIM_SHARE, LIT_SHARE, SHADOW_ENDS_SHARE = 0.55, 1.08, 0.7

@@ -82,8 +82,8 @@ BY_TOPIC = {
         "no_site": "No ground in view could serve as a site, even provisionally.",
         "site_provisional": "The site is not cleared. Steer for it, but do not land on it.",
         "site_changed": "The site is not the one that the last frame gave.",
-        "site_remembered": "The site's footprint is not all in view, so its verdict rests on earlier frames. Its pixel"
-        " may lie outside the frame.",
+        "site_remembered": "The site's footprint is not all in view, or dust or the lander's shadow hides it, so its"
+        " verdict rests on earlier frames. Its pixel may lie outside the frame.",
         "slope_unmeasured": "Parallax has not measured the heights, so a slope across the light would go unseen. Do"
         " not land. The camera must move sideways.",
         "ground_track_lost": "The frame did not match the odometry's key frame. After three such frames that show"

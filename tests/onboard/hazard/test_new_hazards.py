@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from onboard import Config, Pipeline
+from onboard.hazard.outputs import Hazard
+from onboard.hazard.settings import HazardSettings
 from tests.onboard.hazard import scenes
 
 CAMERA, SIDE, UP_M, STEP_M = scenes.pinhole(256), 400, 50, 0.1
@@ -88,3 +90,56 @@ def test_an_input_that_is_disputed_between_two_frames_clears_nothing_on_the_seco
     pixels, state, _ = bare_views(SUNS[0])[len(WAY_IN_M) + frame]
     result = pipeline.step(pixels, dataclasses.replace(state, sun_azimuth_deg=70))
     assert "input_disputed" in result.status and not result.may_land and not result.landable.any()
+
+
+NARROW = scenes.pinhole(256, 500)  # From under 29 m it shows less than three footprints.
+WIDE = scenes.pinhole(384, 240)
+
+
+@functools.cache
+def views_down_to_a_narrow_one(sun):
+    scene = scenes.Scene(scenes.terrain(1, SIDE, craters=0.15, rocks=0.05, swell=0.3, grain=1.5), *sun)
+    path_m = [(east_m, 45) for east_m in (-9, -6, -3, 0)] + [(0, up_m) for up_m in (40, 35, 31, 28, 25, 24, 24, 24)]
+    return [scene.through(NARROW, east_m, 0, up_m)[:2] for east_m, up_m in path_m]
+
+
+def spoiled_and_then_bare(views, camera, x_px, y_px, reach_px, spoil):
+    """The results of the last three views. In the middle one, a disc is spoiled."""
+    config = Config(camera.width, camera.height, camera=camera, hazard=HazardSettings(divert_range_m=3))
+    pipeline, (pixels, state) = Pipeline(config), views[-2]
+    y, x = np.indices(pixels.shape)
+    spoiled = np.where(np.hypot(x - x_px, y - y_px) < reach_px, spoil(pixels), pixels).astype(np.uint8)
+    return [pipeline.step(*each).copy() for each in (*views[:-2], (spoiled, state), views[-1])][-3:]
+
+
+def test_a_new_shadow_in_a_narrow_view_takes_its_ground_out_for_as_long_as_it_shows():
+    views = views_down_to_a_narrow_one(SUNS[0])
+    site = spoiled_and_then_bare(views, NARROW, 0, 0, 0, lambda grey: grey)[0].site
+    before, shaded, after = spoiled_and_then_bare(views, NARROW, site.x_px, site.y_px, 32, lambda grey: 0.05 * grey)
+    pixel = round(site.y_px), round(site.x_px)
+    assert before.may_land and not shaded.may_land and shaded.hazard[pixel] & Hazard.SHADOW
+    assert not shaded.landable[pixel] and after.landable[pixel]
+
+
+def test_dust_in_a_narrow_view_leaves_the_site_cleared_and_says_that_it_is_remembered():
+    views = views_down_to_a_narrow_one(SUNS[0])
+    site = spoiled_and_then_bare(views, NARROW, 0, 0, 0, lambda grey: grey)[0].site
+    results = spoiled_and_then_bare(views, NARROW, site.x_px, site.y_px, 60, lambda grey: 0.02 * grey + 105)
+    assert all(result.may_land and "site_changed" not in result.status for result in results)
+    assert ["site_remembered" in result.status for result in results] == [False, True, False]
+
+
+@functools.cache
+def views_that_turn_down_sun():
+    """Ground that was cleared from the west comes to lie where a Sun in the east hides its shadows."""
+    scene = scenes.Scene(scenes.terrain(1, 700, craters=0.15, rocks=0.05, swell=0.3, grain=1.5), 90, 55)
+    return [scene.through(WIDE, east_m, 0, 25)[:2] for east_m in (*np.linspace(-18, 4, 12), 4, 4)]
+
+
+@pytest.mark.parametrize(("north_m", "is_own"), [(0, True), (-10, False)])
+def test_on_badly_lit_ground_a_new_shadow_counts_unless_it_lies_where_the_landers_does(north_m, is_own):
+    x_px, y_px = WIDE.cx_px - WIDE.fx_px * 0.62, WIDE.cy_px - WIDE.fy_px * north_m / 25  # 2 m from opposite the Sun
+    results = spoiled_and_then_bare(views_that_turn_down_sun(), WIDE, x_px, y_px, 18, lambda grey: 0.05 * grey)
+    before, shaded, after = (result.hazard[round(y_px), round(x_px)] for result in results)
+    assert before == 0 and not after & Hazard.SHADOW
+    assert shaded == after == 0 if is_own else shaded & Hazard.SHADOW

@@ -46,6 +46,8 @@ def test_a_tilted_view_clears_safe_ground():
 
 def test_the_site_stays_put_while_the_camera_moves_and_sinks():
     core = pipeline()
+    for east_m in (-9, -6, -3):  # A site from shading alone may rightly be given up when the heights are measured.
+        core.step(*view(cratered(), east_m))
     sites = [core.step(*view(cratered(), 0.3 * k, 50 - k)).site for k in range(12)]
     places_m = np.array([(site.east_m, site.north_m) for site in sites])
     assert not any(site.provisional for site in sites) and np.ptp(places_m, axis=0).max() < 0.7
@@ -98,3 +100,20 @@ def test_a_broad_hill_across_the_path_is_not_taken_for_a_turn_of_the_camera():
     rows, columns = np.nonzero(np.isfinite(terrain.heights_m))
     bend = np.polyfit(columns * terrain.cell_m, terrain.heights_m[rows, columns], 2)[0]
     assert terrain.is_measured and bend == pytest.approx(-0.009, rel=0.06)
+
+
+def test_small_craters_under_a_high_sun_keep_over_half_of_their_depth():
+    heights = scenes.terrain(0, 700, craters=0.15, rocks=0, swell=0.3)
+    places_m = [(south_m, east_m) for south_m in (-7, 0, 7) for east_m in (-10, -3, 4)]
+    for south_m, east_m in places_m:
+        scenes.add_crater(heights, 349.5 + 10 * south_m, 349.5 + 10 * east_m, 2.0, 0.3)
+    scene, core = scenes.Scene(heights, 250, 62, albedo=0.06), pipeline()
+    terrain = [core.step(*view(scene, east_m)).terrain for east_m in np.linspace(-10, 0, 6)][-1]
+    found_m = true_m = 0
+    for south_m, east_m in places_m:
+        row, column = int((terrain.north_m + south_m) / terrain.cell_m), int((east_m - terrain.west_m) / terrain.cell_m)
+        found = terrain.heights_m[row - 4 : row + 5, column - 4 : column + 5]
+        true = heights[333 + 10 * south_m :: 4, 333 + 10 * east_m :: 4][:9, :9]
+        found_m += np.median(found) - found[3:6, 3:6].min()
+        true_m += np.median(true) - true[3:6, 3:6].min()
+    assert 0.53 < found_m / true_m < 1.1

@@ -44,15 +44,15 @@ def plain_test(terrain, margins, y, x):
 
 def test_a_cells_risk_is_its_worse_share_of_a_limit_with_the_margin():
     stages = flown_to("hazard.north").stages
-    (lander,), (_, margins), _, terrain, _ = stages["hazard.north"].inputs
+    (lander,), (_, margins), (evidence,), terrain, _ = stages["hazard.north"].inputs
     grid, out, (y, x) = terrain.grid[0], stages["hazard.north"].out, np.nonzero(~dilated(terrain.ground & HIDDEN, 7))
     tilt, centre, floor, tallest, sigma = plain_test(terrain, margins, y, x)
     tilt, obstacle, share = tilt / lander["slope_limit"], (tallest - floor) / grid["obstacle"], sigma / grid["obstacle"]
-    with_tilt = (
-        tilt + tunables.TILT_SIGMAS * grid["tilt_sigma"] / lander["slope_limit"] + margins["tilt_per_sigma"] * share
-    )
+    with_tilt = tilt + margins["tilt"] + margins["tilt_per_sigma"] * share
+    with_tilt += tunables.TILT_SIGMAS * grid["tilt_sigma"] / lander["slope_limit"]
     with_obstacle = obstacle + margins["obstacle"] + margins["obstacle_per_sigma"] * share
     with_obstacle += margins["obstacle_per_rocking"] * (centre - floor) / grid["obstacle"]
+    with_obstacle += margins["obstacle_per_light"] * evidence["tan_elevation"]
     with_obstacle += margins["obstacle_per_gain"] * max(grid["shading_gain"] - 1, 0)
     risk = np.minimum(np.maximum(with_tilt, with_obstacle) * AT_LIMIT, 255)
     assert len(x) > 2000 and 0.1 < (risk > AT_LIMIT).mean() < 0.9

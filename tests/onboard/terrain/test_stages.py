@@ -2,6 +2,7 @@
 
 import functools
 
+import cv2
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,9 +13,10 @@ from onboard.common.pyramid import split_levels
 from onboard.image.outputs import TILE_PX
 from onboard.terrain import tunables
 from onboard.terrain.layers import DARK, LIT
-from onboard.terrain.outputs import OUT_OF_VIEW, ROCK, SHADOW, UNSEEN
+from onboard.terrain.outputs import MEASURED_SIGMA, OUT_OF_VIEW, ROCK, SHADOW, UNSEEN
 from tests.onboard.terrain import flown
 from tests.onboard.terrain.flown import bilinear, flown_to, plane, seeds, window
+from tests.onboard.terrain.test_kernels import plain_smooth
 
 shared = functools.cache(flown_to)
 
@@ -121,6 +123,21 @@ def test_a_pair_is_laid_on_the_map_and_then_averaged_in_by_weight():
     surprise = miss**2 * share * old_weight / tunables.OUTLIER_SIGMAS**2
     expected = np.minimum((weight + old_weight) / (1 + surprise), tunables.LEAST_SIGMA**-2)
     np.testing.assert_allclose(layers.weight[view], expected, rtol=0.03)
+
+
+def test_the_surface_is_smoothed_twice_and_then_loses_its_noise_and_has_its_hollows_deepened():
+    own, terrain, _, _ = parts(flown_to("terrain.fuse"))
+    (y, x), view = np.mgrid[window(terrain)], window(terrain)
+    smoothed = plane(terrain.pose[0], x, y)
+    for _ in range(2):
+        more, variance = plain_smooth(own.layers.measured[view] - smoothed, own.layers.weight[view], tunables.ROUGHNESS)
+        smoothed = smoothed + more
+    near, sigma = cv2.GaussianBlur(smoothed, (3, 3), 0), np.minimum(np.sqrt(variance), MEASURED_SIGMA)
+    ring = (3, 0), (-3, 0), (0, 3), (0, -3), (2, 2), (2, -2), (-2, 2), (-2, -2)
+    depth = np.maximum(np.mean([np.roll(smoothed, by, (0, 1)) for by in ring], axis=0) - near, 0)
+    expected = smoothed + np.clip(near - smoothed, -sigma, sigma) - tunables.DEEPENING_PER_VARIANCE * sigma**2 * depth
+    assert (expected - smoothed)[3:-3, 3:-3].std() > 0.02
+    np.testing.assert_allclose(terrain.surface[view][3:-3, 3:-3], expected[3:-3, 3:-3], atol=0.002)
 
 
 @given(seeds)
