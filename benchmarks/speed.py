@@ -42,7 +42,7 @@ TILES = Path(__file__).resolve().parents[2] / "shared" / "data" / "moon_craters"
 TILE_GSD_M = 0.5
 REPEATS = 24
 FLIGHT_FRAMES = 90
-RUNS = 5
+RUNS, WALL_RUNS = 5, 40  # Wall time on two processors needs more runs to find both undisturbed.
 SEARCH_TRIALS = 160
 KNOWN_WORST = Pattern("craters", 19, turn_deg=8)  # fills every table; a search on a busy machine can miss it
 SOAK_FRAMES, SOAK_SIZE = 100_000, (188, 120)
@@ -62,7 +62,7 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         verdict = "" if self.limit is None else f"{'MISSES' if self.is_missed else 'meets'} {self.limit:g}"
-        return f"{self.case:52}{self.value:8.2f} {self.unit:11}{verdict:11}{self.detail}".rstrip()
+        return f"{self.case:52}{self.value:8.2f} {self.unit:11}{verdict:12}{self.detail}".rstrip()
 
 
 def tiles() -> list[tuple[np.ndarray, float]]:
@@ -154,7 +154,9 @@ def in_flight() -> Iterator[Row]:
 def threads_row(case: str, runs_ms: list[list[list[float]]]) -> Row:
     """From each run's step times on one thread and on two."""
     one_ms, two_ms = np.min(runs_ms, axis=0).mean(axis=1)
-    return Row(case, two_ms / one_ms, "of one's", 0.65, f"{two_ms:.2f} ms against {one_ms:.2f}")
+    usual = np.median([np.mean(two) / np.mean(one) for one, two in runs_ms])
+    detail = f"{two_ms:.2f} ms against {one_ms:.2f}; {usual:.2f} in the median run"
+    return Row(case, two_ms / one_ms, "of one's", 0.65, detail)
 
 
 def on_two_threads() -> Iterator[Row]:
@@ -166,12 +168,12 @@ def on_two_threads() -> Iterator[Row]:
             ends_s.append(time.perf_counter())
         return list(1e3 * np.diff(ends_s))
 
-    yield threads_row("In flight on two threads: wall time", [[steps_ms(1), steps_ms(2)] for _ in range(RUNS)])
+    yield threads_row("In flight on two threads: wall time", [[steps_ms(1), steps_ms(2)] for _ in range(WALL_RUNS)])
 
 
 def as_c_library() -> Iterator[Row]:
     with exported(flight()) as folder:
-        runs = [[stream_profile(folder, threads) for threads in (1, 2)] for _ in range(RUNS)]
+        runs = [[stream_profile(folder, threads) for threads in (1, 2)] for _ in range(WALL_RUNS)]
         yield Row("The C program: resident memory", max(one["resident_bytes"] for one, _ in runs) / MEGABYTE, "MB", 16)
         start_s = np.median([first_report_s(folder) for _ in range(RUNS)])
         yield Row("  process start to first result", 1e3 * start_s, "ms", 50)
