@@ -110,7 +110,7 @@ def compile_unit(unit: Unit, target: Target) -> bytes:
     passes.getModulePassManager().run(module, passes)
 
     if target.triple.startswith("x86_64") and target.is_position_independent:
-        _call_through_offset_table(module)
+        module = _calling_through_offset_table(module)
     # Only now, since LLVM would fold every private function with one caller into a single huge one.
     for function in module.functions:
         if not function.is_declaration and function.name != unit.symbol:
@@ -134,12 +134,20 @@ def _plain_name(mangled: str) -> str:
     return ".".join(parts) or mangled
 
 
-def _call_through_offset_table(module: Any) -> None:
-    """As gcc's -fno-plt. LLVM's loader reserves no room for the other way of calling libm."""
-    module.link_in(llvm.parse_assembly('!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'))
+def _calling_through_offset_table(module: Any) -> Any:
+    """As gcc's -fno-plt. LLVM's loader reserves no room for the other way of calling libm.
+
+    The functions are declared anew, since llvmlite before 0.48 cannot add an attribute to one.
+    """
+    lines = ["!llvm.module.flags = !{!0}", '!0 = !{i32 7, !"RtLibUseGOT", i32 1}']
     for function in module.functions:
         if function.is_declaration and not function.name.startswith("llvm."):
-            function.add_function_attribute("nonlazybind")
+            result, _, parameters = str(function.global_value_type).partition("(")
+            lines.append(f'declare {result} @"{function.name}"({parameters} nonlazybind nounwind')
+    declared = llvm.parse_assembly("\n".join(lines))
+    declared.triple, declared.data_layout = module.triple, module.data_layout
+    declared.link_in(module)
+    return declared
 
 
 def _entry_point(unit: Unit, compiled: Any, kinds: tuple) -> Any:
