@@ -1,6 +1,6 @@
 """Every figure of docs/safe-ground.md. `python -m benchmarks.safety [PART ...]` runs some parts alone.
 
-Fits use seeds below 1000, and faults were looked for below 1010, so the default ones are unseen.
+Fits use seeds below 1000, so no fit has seen the default ones.
 """
 
 import argparse

@@ -50,12 +50,15 @@ class ResultWrapper:
 
 class FixWrapper:
     def __init__(self, records: np.ndarray) -> None:
-        self._read = reader(records, "position_m covariance_m2 attitude altitude_m residual_px matches is_valid")
+        # Together they would be 20 numbers, and Python 3.11 hoards 2,000 tuples of that length.
+        self._position = reader(records, "position_m covariance_m2 is_valid")
+        self._rest = reader(records, "attitude altitude_m residual_px matches")
 
     def __call__(self) -> Fix | None:
-        east_m, north_m, up_m, *covariance_m2, qw, qx, qy, qz, altitude_m, residual_px, matches, is_valid = self._read()
+        east_m, north_m, up_m, *covariance_m2, is_valid = self._position()
         if not is_valid:
             return None
+        qw, qx, qy, qz, altitude_m, residual_px, matches = self._rest()
         return Fix(east_m, north_m, up_m, _matrix(covariance_m2), matches, residual_px, (qw, qx, qy, qz), altitude_m)
 
 
