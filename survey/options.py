@@ -1,15 +1,11 @@
 """Options that the survey's commands share."""
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from onboard import Camera
 from sim.cli.options import number
 from sim.common.errors import InputError
-from sim.common.source import Frame
+from sim.common.source import NoFrames
 from sim.formats.rasters import Raster, open_raster
 from sim.parallel.tiles import TILE_PX
 from sim.run.core_setup import CoreSetup, load
@@ -21,18 +17,6 @@ share = number(0, 1)
 
 # Before the flight there is time for every rock of a boulder field.
 _ROOMY = {"rocks": {"candidates_per_megapixel": 100_000, "rocks_per_megapixel": 30_000}}
-
-
-class _Tiles:
-    """Stands where the core's settings expect a source of frames."""
-
-    width = height = TILE_PX
-    camera: Camera | None = None
-    mask: np.ndarray | None = None
-    count: int | None = 0
-
-    def __iter__(self) -> Iterator[Frame]:
-        return iter(())
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +35,7 @@ def add_gsd(parser: argparse.ArgumentParser) -> None:
 
 def load_core(args: argparse.Namespace) -> CoreSetup:
     """The settings and weights that --config, --method and --verifier name, tried once so that a bad one is refused."""
-    setup = load(args, _Tiles(), _ROOMY)
+    setup = load(args, NoFrames(TILE_PX, TILE_PX), _ROOMY)
     setup.pipeline()
     return setup
 

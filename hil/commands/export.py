@@ -4,10 +4,7 @@ import argparse
 import dataclasses
 import shlex
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
 
-import numpy as np
 from tqdm import tqdm
 
 from hil.export.library import FILES, TARGETS, architecture_of, target_named, write_library
@@ -15,29 +12,15 @@ from hil.export.stream import EXPECTED, FLIGHT, write_flight
 from hil.profiling.tables import MEGABYTE
 from hil.profiling.workloads import MODES, recorded_rate_hz
 from hil.stream import DEFAULT_RATE_HZ
-from onboard import Camera, State
+from onboard import State
 from sim.cli import options
 from sim.common.errors import InputError
-from sim.common.source import Frame, Source
+from sim.common.source import NoFrames, Source
 from sim.formats.cameras import read_camera
 from sim.formats.output import staged_folder
 from sim.formats.settings import changed_values
 from sim.run.core_setup import load, named_camera
 from sim.sources import source_from
-
-
-@dataclass
-class _NoFrames:
-    """A `Source` that gives only a size."""
-
-    width: int
-    height: int
-    camera: Camera | None = None
-    mask: np.ndarray | None = None
-    count: int | None = 0
-
-    def __iter__(self) -> Iterator[Frame]:
-        return iter(())
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,4 +61,4 @@ def _sized_by_camera(args: argparse.Namespace) -> Source:
     if (name := named_camera(args)) is None:
         raise InputError("give --camera or a SOURCE: the library is built for one size of frame")
     camera = read_camera(name)
-    return _NoFrames(camera.width, camera.height)
+    return NoFrames(camera.width, camera.height)

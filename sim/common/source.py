@@ -43,3 +43,17 @@ class Source(Protocol):
     count: int | None  # None for a live camera
 
     def __iter__(self) -> Iterator[Frame]: ...
+
+
+@dataclass
+class NoFrames:
+    """A `Source` that gives only a size."""
+
+    width: int
+    height: int
+    camera: Camera | None = None
+    mask: np.ndarray | None = None
+    count: int | None = 0
+
+    def __iter__(self) -> Iterator[Frame]:
+        return iter(())
